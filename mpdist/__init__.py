@@ -1,0 +1,55 @@
+"""Certified pools of solutions for 0-1 mixed integer models whose costs lie in intervals.
+
+Names are imported on first use, so that querying a pool loads no solver.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from mpdist.core.budget import Stop as Stop
+    from mpdist.core.errors import InputError as InputError
+    from mpdist.core.pool import Decision as Decision
+    from mpdist.core.pool import Pool as Pool
+    from mpdist.core.problem import Problem as Problem
+    from mpdist.core.result import Result as Result
+    from mpdist.core.result import Status as Status
+    from mpdist.core.settings import Settings as Settings
+    from mpdist.problems.files.read import read_problem as read_problem
+    from mpdist.problems.in_memory import from_arrays as from_arrays
+    from mpdist.problems.in_memory import from_ortools as from_ortools
+    from mpdist.solving.run import solve as solve
+    from mpdist.solving.verification import verify as verify
+    from mpdist.store.reader import load_pool as load_pool
+    from mpdist.store.reader import load_runs as load_runs
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "Decision": "core.pool",
+    "InputError": "core.errors",
+    "Pool": "core.pool",
+    "Problem": "core.problem",
+    "Result": "core.result",
+    "Settings": "core.settings",
+    "Status": "core.result",
+    "Stop": "core.budget",
+    "from_arrays": "problems.in_memory",
+    "from_ortools": "problems.in_memory",
+    "load_pool": "store.reader",
+    "load_runs": "store.reader",
+    "read_problem": "problems.files.read",
+    "solve": "solving.run",
+    "verify": "solving.verification",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'mpdist' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"mpdist.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,21 @@
+"""RyA, multiparametric branch and bound (thesis, section 3.1)."""
+
+from mpdist.core.frontier import BEST_FIRST_CAPACITY, Frontier
+from mpdist.core.ledger import Ledger
+from mpdist.core.oracles import LocalSearch, NodeOracle
+
+
+def rya(ledger: Ledger, oracle: NodeOracle, search: LocalSearch, depth_first: bool) -> None:
+    """One tree for the whole run: a new member only lowers regrets, so closed nodes stay closed."""
+    while not ledger.settled and ledger.offer(*search.hunt()):
+        pass
+
+    frontier = Frontier(oracle.root(), capacity=0 if depth_first else BEST_FIRST_CAPACITY)
+    while frontier and not ledger.settled:
+        if nodes := frontier.take(oracle.batch, ledger.threshold):
+            expansion = oracle.expand(nodes)
+            for solution in expansion.solutions:
+                ledger.offer(search.polish(solution))
+            # Rule 3: a node that gave a solution comes back open, and is solved again.
+            frontier.absorb(expansion)
+        ledger.prove(frontier.bound)

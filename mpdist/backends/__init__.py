@@ -1,0 +1,1 @@
+"""Oracles for any model, on OR-Tools' SCIP, CP-SAT and GLOP."""

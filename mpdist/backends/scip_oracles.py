@@ -1,0 +1,141 @@
+"""SCIP's answers to P(f), to NUEVO's and VIEJO's step, and to REFIJAR's two steps."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mpdist.backends.formulation import Completion, Formulation
+from mpdist.backends.regret import QPlus
+from mpdist.backends.scip import CAREFUL, Callbacks, Options, Tuning, run_scip
+from mpdist.core.arrays import Bools, Floats
+from mpdist.core.budget import Budget
+from mpdist.core.model import Model, Rows
+from mpdist.core.oracles import Finding, LocalSearch, Proposal, UnboundedError
+from mpdist.core.problem import Solution
+from mpdist.core.settings import Settings
+
+LEAN: Tuning = {
+    "heuristics": "OFF",
+    "separating": "OFF",
+    "presolve": "FAST",
+    "presolving/maxrestarts": 0,
+    "branching/pscost/priority": 100_000,
+}
+"""Q⁺ has a weak relaxation and many alike solutions: cheap nodes beat SCIP's defaults."""
+
+STEP_SOLUTIONS = 4
+"""A tuned step ends after this many improving solutions, and returns them all."""
+
+BALL_RADIUS = 6
+BALL_NODES = 100
+
+
+def maximise(formulation: Formulation, model: Model, budget: Budget, options: Options) -> Finding:
+    """Solves a model over `formulation`'s columns, and checks its solutions against the data."""
+    answer = run_scip(model, budget, options)
+    if answer.maybe_unbounded:
+        feasible = run_scip(replace(model, cost=np.zeros(len(model))), budget, Options())
+        if feasible.points:
+            raise UnboundedError
+        return Finding(-np.inf if feasible.bound == -np.inf else np.inf)
+    solutions = formulation.solutions(answer.points, budget)
+    if answer.points and not solutions and not budget.expired:
+        answer = run_scip(model, budget, replace(options, tuning={**options.tuning, **CAREFUL}))
+        solutions = formulation.solutions(answer.points, budget)
+    return Finding(answer.bound * formulation.problem.unit, solutions)
+
+
+def optimise(formulation: Formulation, f: Floats, budget: Budget, options: Options) -> Finding:
+    """P(f). The constant goes in, since a relative gap depends on it."""
+    problem = formulation.problem
+    model = formulation.priced(f)
+    model = replace(model, constant=model.constant + problem.offset / problem.unit)
+    finding = maximise(formulation, model, budget, options)
+    return Finding(finding.bound - problem.offset, finding.solutions)
+
+
+def complete(formulation: Formulation, task: Completion, budget: Budget, seed: int) -> Finding:
+    unit, model = formulation.problem.unit, formulation.model.fixing(formulation.y, task.y)
+    if task.cap < np.inf:
+        model = model.with_rows(Rows.of(model.cost[None], upper=task.cap / unit))
+    options = Options(absolute_gap=0.999 * task.gap / unit, seed=seed, hint=task.start)
+    return maximise(formulation, model, budget, options)
+
+
+def regret_options(q: QPlus, settings: Settings, cutoff: float | None) -> Options:
+    """SCIP's defaults and the gap α as in the thesis, or else lean settings and a cutoff."""
+    if settings.faithful:
+        return Options(relative_gap=settings.mip_gap, seed=settings.seed)
+    cuts = q.formulation.cuts
+    callbacks = Callbacks(at_solution=cuts, at_node=cuts) if q.formulation.lazy else None
+    return Options(cutoff=cutoff, seed=settings.seed, tuning=LEAN, callbacks=callbacks)
+
+
+class ScipRegret:
+    def __init__(self, q: QPlus, settings: Settings, search: LocalSearch) -> None:
+        self._q, self._ledger, self._settings, self._search = q, q.ledger, settings, search
+
+    def worst(self) -> Finding:
+        ledger = self._ledger
+        if nearby := self._search.hunt():
+            return Finding(np.inf, nearby)
+        options = regret_options(self._q, self._settings, self._q.cutoff)
+        if self._q.cutoff and not self._settings.faithful and not ledger.full:
+            early = {**options.tuning, "limits/bestsol": STEP_SOLUTIONS}
+            options = replace(options, tuning=early, solutions=STEP_SOLUTIONS)
+        finding = self._solve(options)
+        found = any(ledger.regret(solution) > ledger.threshold for solution in finding.solutions)
+        if not found and finding.bound > ledger.threshold and not ledger.budget.expired:
+            # The threshold lies within the gap, or within SCIP's tolerances: look closer.
+            exact = {**options.tuning, **CAREFUL, "limits/bestsol": -1}
+            closer = self._solve(replace(options, relative_gap=0.0, tuning=exact))
+            finding = Finding(min(finding.bound, closer.bound), closer.solutions)
+        polished = [self._search.polish(solution) for solution in finding.solutions[:1]]
+        return Finding(finding.bound, [*polished, *finding.solutions[1:]])
+
+    def _solve(self, options: Options) -> Finding:
+        return maximise(self._q.formulation, self._q.model(), self._ledger.budget, options)
+
+
+class ScipRelaxation:
+    def __init__(self, q: QPlus, settings: Settings) -> None:
+        self._q, self._ledger, self._settings = q, q.ledger, settings
+
+    def propose(self, threshold: float) -> Proposal:
+        q, ledger = self._q, self._ledger
+        model = q.model()
+        if ledger.exclusions:
+            excluded = np.array([exclusion.y for exclusion in ledger.exclusions])
+            model = model.with_rows(q.distance_rows(excluded, 1, np.inf))
+        cutoff = threshold / q.unit if q.cutoff else None
+        answer = run_scip(model, ledger.budget, regret_options(q, self._settings, cutoff))
+        y = answer.points[0][q.formulation.y] > 0.5 if answer.points else None
+        return Proposal(answer.bound * q.unit, y)
+
+
+class HammingSearch:
+    """Q⁺ within a few flips of a known y, for a few nodes. Its bounds prove nothing."""
+
+    def __init__(self, q: QPlus, settings: Settings) -> None:
+        self._q, self._ledger, self._settings = q, q.ledger, settings
+
+    def hunt(self) -> Sequence[Solution]:
+        return self._around(self._ledger.members[-1].y, self._ledger.threshold)
+
+    def polish(self, solution: Solution) -> Solution:
+        regret = self._ledger.regret(solution)
+        return next(iter(self._around(solution.y, max(regret, self._ledger.threshold))), solution)
+
+    def _around(self, y: Bools, above: float) -> list[Solution]:
+        q, ledger = self._q, self._ledger
+        model = q.model().with_rows(q.distance_rows(y[None], 0, BALL_RADIUS))
+        options = Options(
+            cutoff=(above + ledger.slack) / q.unit,
+            solutions=STEP_SOLUTIONS,
+            seed=self._settings.seed,
+            tuning={**LEAN, "limits/nodes": BALL_NODES},
+        )
+        points = run_scip(model, ledger.budget, options).points
+        found = q.formulation.solutions(points, ledger.budget)
+        return [solution for solution in found if ledger.regret(solution) > above]

@@ -1,0 +1,70 @@
+"""RyA inside SCIP's own tree: each new member's row joins the model as a lazy constraint."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mpdist.backends.regret import QPlus
+from mpdist.backends.scip import CAREFUL, ROW_TOLERANCE, Callbacks, Options, Tuning, run_scip
+from mpdist.backends.scip_oracles import LEAN
+from mpdist.core.arrays import Floats
+from mpdist.core.model import Rows
+from mpdist.core.oracles import Expansion, LocalSearch, Node
+from mpdist.core.settings import Settings
+
+TREE: Tuning = {}
+REPORT_DEPTHS = 8
+"""The proved error is read from SCIP at nodes whose depth is a multiple of this."""
+
+
+class ScipTree:
+    """To RyA the whole tree is one node.
+
+    Every row added holds for the final pool, and any point that SCIP accepts counts in its
+    dual bound, so that bound is true whatever the callbacks did.
+    """
+
+    batch = 1
+
+    def __init__(self, q: QPlus, settings: Settings, search: LocalSearch) -> None:
+        self._q, self._ledger, self._settings, self._search = q, q.ledger, settings, search
+
+    def root(self) -> Node:
+        return Node(np.inf, state={})
+
+    def expand(self, nodes: Sequence[Node]) -> Expansion:
+        (node,) = nodes
+        q, ledger, lazy = self._q, self._ledger, self._q.formulation.lazy
+        callbacks = Callbacks(
+            at_solution=self._at_solution,
+            at_node=q.formulation.cuts if lazy else None,
+            at_bound=lambda bound: ledger.prove(bound * q.unit),
+            node_depths=1 if lazy else REPORT_DEPTHS,
+        )
+        tuning = {**LEAN, **TREE, **self._search_order(), **node.state}
+        options = Options(q.cutoff, seed=self._settings.seed, tuning=tuning, callbacks=callbacks)
+        members = len(ledger)
+        bound = min(node.bound, run_scip(q.model(), ledger.budget, options).bound * q.unit)
+        unproved = bound > ledger.threshold + ledger.slack / 2
+        if unproved and (len(ledger) > members or not node.state):
+            # SCIP accepted a point within its tolerances of a row: try again with tighter ones.
+            return Expansion(-np.inf, [Node(bound, CAREFUL)])
+        return Expansion(bound)
+
+    def _search_order(self) -> Tuning:
+        selector = {"depth": "dfs", "best": "bfs"}.get(self._settings.node_order)
+        return {f"nodeselection/{selector}/stdpriority": 1_000_000} if selector else {}
+
+    def _at_solution(self, point: Floats) -> Rows | None:
+        q, ledger = self._q, self._ledger
+        solution = q.formulation.solution(point, ledger.budget)
+        while solution and ledger.regret(solution) > ledger.threshold:
+            if not ledger.offer(self._search.polish(solution)) or ledger.budget.expired:
+                ledger.offer(solution)
+        # The member that does best against this y may be one whose row SCIP has yet to see.
+        k = int((ledger.worth + ledger.overlap @ point[q.formulation.y]).argmax())
+        row = q.pool_rows(slice(k, k + 1))
+        rows = [cuts] if (cuts := q.formulation.cuts(point)) else []
+        if row.lower[0] - (row.matrix @ point)[0] > ROW_TOLERANCE * max(1.0, abs(row.lower[0])):
+            rows.append(row)
+        return Rows.stack(rows, q.z + 1) if rows else None

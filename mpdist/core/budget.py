@@ -1,0 +1,74 @@
+"""The time that a run may spend, and a tally of the work it has done."""
+
+import copy
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+
+class Stop:
+    """Lets another thread end a solve early, even inside a native solver."""
+
+    def __init__(self) -> None:
+        self.requested = False
+        self._lock = threading.Lock()
+        self._hooks: list[Callable[[], object]] = []
+
+    def request(self) -> None:
+        with self._lock:
+            self.requested = True
+            for hook in self._hooks:
+                hook()
+
+    @contextmanager
+    def calling(self, hook: Callable[[], object]) -> Iterator[None]:
+        """Calls `hook` if a stop is requested before or during the block."""
+        with self._lock:
+            self._hooks.append(hook)
+            if self.requested:
+                hook()
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._hooks.remove(hook)
+
+
+@dataclass
+class Tally:
+    nodes: int = 0
+    solvers: set[str] = field(default_factory=set)
+
+    def count(self, solver: str, nodes: int = 0) -> None:
+        self.solvers.add(solver)
+        self.nodes += nodes
+
+
+class Budget:
+    """A wall clock that started `spent` seconds ago and runs out at `seconds`."""
+
+    def __init__(self, seconds: float, spent: float = 0.0, stop: Stop | None = None) -> None:
+        self._origin = time.perf_counter() - spent
+        self._seconds = seconds
+        self.stop = stop or Stop()
+        self.tally = Tally()
+
+    @property
+    def spent(self) -> float:
+        return time.perf_counter() - self._origin
+
+    @property
+    def left(self) -> float:
+        return 0.0 if self.stop.requested else max(0.0, self._seconds - self.spent)
+
+    @property
+    def expired(self) -> bool:
+        return self.left == 0
+
+    def share(self, fraction: float) -> "Budget":
+        """The same clock and tally, running out after that fraction of the time left."""
+        part = copy.copy(self)
+        part._seconds = min(self._seconds, self.spent + fraction * self.left)
+        return part

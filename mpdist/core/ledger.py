@@ -1,0 +1,125 @@
+"""The growing pool and what has been proved about it: the state that every algorithm shares."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from mpdist.core.arrays import Bools, Floats
+from mpdist.core.budget import Budget
+from mpdist.core.problem import Problem, Solution
+
+SLACK = 1e-9
+"""Regrets below this fraction of the first member's objective terms count as zero."""
+
+
+@dataclass(frozen=True, eq=False)
+class Exclusion:
+    """A ŷ that REFIJAR has dealt with, and a proved cap on c·x there (-inf if infeasible)."""
+
+    y: Bools
+    cap: float
+
+
+@dataclass(frozen=True)
+class Goal:
+    """Certify `epsilon` with at most `rmax` members; past that, bound the error within `gap`."""
+
+    epsilon: float
+    rmax: int
+    gap: float
+
+
+def slack_of(problem: Problem, solution: Solution) -> float:
+    terms = np.abs(problem.gain[solution.columns]) @ np.abs(solution.values)
+    terms += np.maximum(np.abs(problem.lower), np.abs(problem.upper)) @ solution.y
+    return SLACK * max(float(terms), problem.unit)
+
+
+class Ledger:
+    """Members only ever join, so a bound proved once stays true."""
+
+    def __init__(
+        self, problem: Problem, members: Iterable[Solution], goal: Goal, budget: Budget
+    ) -> None:
+        self.problem, self.budget = problem, budget
+        self.low, self.high = problem.low, problem.high
+        self.width = self.high - self.low
+        self.members = list(members)
+        self.worth: Floats = np.array([member.value(self.low) for member in self.members])
+        """a_k: each member's value in the least favourable scenario."""
+        self.overlap: Floats = np.array([self.width * member.y for member in self.members])
+        """w∘y^k: what each member gains as the scenario turns in a variable's favour."""
+        self.slack = slack_of(problem, self.members[0])
+        self.aim(goal)
+        self.error = math.inf
+        self.witness = 0.0
+        """The largest regret seen since the pool filled up."""
+        self.exclusions: list[Exclusion] = []
+        self.observer: Callable[[], None] = lambda: None
+
+    def aim(self, goal: Goal) -> None:
+        self.goal, self.target = goal, max(goal.epsilon, self.slack / 2)
+
+    def __len__(self) -> int:
+        return len(self.members)
+
+    @property
+    def full(self) -> bool:
+        return len(self.members) >= self.goal.rmax
+
+    @property
+    def threshold(self) -> float:
+        """No regret up to this matters: ε, or more once a full pool is known to miss ε."""
+        return max(self.target, self.witness * (1 + self.goal.gap))
+
+    @property
+    def certified(self) -> bool:
+        return self.error <= self.goal.epsilon + self.slack
+
+    @property
+    def settled(self) -> bool:
+        """Whether to stop: nothing is left to prove, or no time to prove it in."""
+        return self.certified or self.error <= self.threshold or self.budget.expired
+
+    def fork(self, members: Iterable[Solution], goal: Goal) -> "Ledger":
+        """A ledger for another pool, on the same clock, with nothing proved yet."""
+        return Ledger(self.problem, members, goal, self.budget)
+
+    def regret_at(self, y: Bools, profit: float) -> float:
+        """The objective of Q⁺ at a point with this y and this c·x."""
+        return profit + float(self.high @ y) - float((self.worth + self.overlap @ y).max())
+
+    def regret(self, solution: Solution) -> float:
+        return self.regret_at(solution.y, solution.profit)
+
+    def add(self, solution: Solution) -> None:
+        self.members.append(solution)
+        self.worth = np.append(self.worth, solution.value(self.low))
+        self.overlap = np.vstack([self.overlap, self.width * solution.y])
+        self.observer()
+
+    def offer(self, *solutions: Solution) -> bool:
+        """Adds each solution whose regret exceeds ε, room permitting. True if any mattered."""
+        mattered = False
+        for solution in solutions:
+            regret = self.regret(solution)
+            if regret <= max(self.target, self.witness):
+                continue
+            mattered = True
+            if self.full:
+                self.witness = regret
+            else:
+                self.add(solution)
+        return mattered
+
+    def exclude(self, y: Bools, cap: float) -> None:
+        self.exclusions.append(Exclusion(y, cap))
+        self.observer()
+
+    def prove(self, bound: float) -> None:
+        """Records that no feasible solution has a regret above `bound`."""
+        if bound < self.error:
+            self.error = max(float(bound), 0.0)
+            self.observer()

@@ -1,0 +1,150 @@
+"""A mixed integer linear model in matrix form."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from mpdist.core.arrays import Bools, Floats
+from mpdist.core.errors import InputError
+
+FEASIBILITY = 1e-6
+"""How far a solution may break a bound, or a row relative to its continuous terms."""
+
+
+def decimal_scale(values: Floats, largest: float) -> float | None:
+    """The least power of ten that makes every value whole and none above `largest`, if any."""
+    distinct = np.unique(np.abs(values))
+    for digits in range(10):
+        scaled = distinct * 10.0**digits
+        if scaled.max(initial=0) > largest:
+            break
+        if (np.abs(scaled - np.rint(scaled)) <= 1e-15 * scaled).all():
+            return float(10.0**digits)
+    return None
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """`lower <= matrix @ x <= upper`."""
+
+    matrix: sparse.csr_array
+    lower: Floats
+    upper: Floats
+
+    def __len__(self) -> int:
+        return len(self.lower)
+
+    @staticmethod
+    def of(matrix: object, lower: object = -np.inf, upper: object = np.inf) -> "Rows":
+        """Rows from any dense or sparse matrix; a single bound stands for all."""
+        packed = sparse.csr_array(matrix, dtype=float)  # type: ignore[call-overload]
+        count = packed.shape[0]
+        return Rows(packed, np.full(count, lower, float), np.full(count, upper, float))
+
+    @staticmethod
+    def stack(parts: Sequence["Rows"], width: int) -> "Rows":
+        """The parts one under another, padded on the right to `width` columns."""
+        padded = [
+            sparse.csr_array((m.data, m.indices, m.indptr), shape=(m.shape[0], width))
+            for m in (part.matrix for part in parts)
+        ]
+        return Rows(
+            sparse.csr_array(sparse.vstack(padded, format="csr")),
+            np.concatenate([part.lower for part in parts]),
+            np.concatenate([part.upper for part in parts]),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """Optimise `cost @ x + constant` over the rows, the bounds and the integrality."""
+
+    cost: Floats
+    rows: Rows
+    lower: Floats
+    upper: Floats
+    integer: Bools
+    maximize: bool = True
+    constant: float = 0.0
+    names: Sequence[str] = ()
+
+    def __len__(self) -> int:
+        return len(self.cost)
+
+    @cached_property
+    def column_of(self) -> dict[str, int]:
+        return {name: column for column, name in enumerate(self.names)}
+
+    @property
+    def binary(self) -> Bools:
+        return self.integer & (self.lower > -1) & (self.upper < 2)
+
+    @property
+    def row_scale(self) -> float | None:
+        """What makes the rows whole for an integer solver; None if they or the bounds forbid it."""
+        reach = np.maximum(np.abs(self.lower), np.abs(self.upper))
+        if not reach.sum() < 2.0**50:
+            return None
+        return decimal_scale(self.rows.matrix.data, 2.0**60 / max(float(reach.sum()), 1.0))
+
+    def with_rows(self, *more: Rows) -> "Model":
+        return replace(self, rows=Rows.stack([self.rows, *more], len(self)))
+
+    def with_columns(self, cost: Floats, lower: Floats, upper: Floats) -> "Model":
+        """The model with more continuous variables, which no row mentions yet."""
+        return replace(
+            self,
+            cost=np.concatenate([self.cost, cost]),
+            rows=Rows.stack([self.rows], len(self) + len(cost)),
+            lower=np.concatenate([self.lower, lower]),
+            upper=np.concatenate([self.upper, upper]),
+            integer=np.concatenate([self.integer, np.zeros(len(cost), bool)]),
+        )
+
+    def fixing(self, columns: object, values: object) -> "Model":
+        """The model with these columns held at these values."""
+        lower, upper = self.lower.copy(), self.upper.copy()
+        at, value = np.asarray(columns), np.asarray(values, float)
+        lower[at], upper[at] = np.maximum(lower[at], value), np.minimum(upper[at], value)
+        return replace(self, lower=lower, upper=upper)
+
+    def violation(self, point: Floats) -> str | None:
+        """What makes `point` infeasible, or None."""
+        inside = (point >= self.lower - FEASIBILITY) & (point <= self.upper + FEASIBILITY)
+        wrong = ~inside | (self.integer & (point != np.rint(point)))
+        if wrong.any():
+            column = int(wrong.argmax())
+            return f"{self.names[column]} cannot be {point[column]:g}"
+        activity = self.rows.matrix @ point
+        excess = np.maximum(self.rows.lower - activity, activity - self.rows.upper)
+        suspects = np.flatnonzero(excess > FEASIBILITY)
+        if len(suspects):
+            # Integer terms are exact, so only the continuous ones earn a row more room.
+            room = np.abs(point) * np.where(self.integer, 1e-12, FEASIBILITY)
+            broken = suspects[excess[suspects] > abs(self.rows.matrix[suspects]) @ room]
+            if len(broken):
+                return f"row {broken[0] + 1} is broken by {excess[broken[0]]:g}"
+        return None
+
+    def check(self) -> None:
+        """Refuses a model from outside that is malformed."""
+        size = len(self)
+        sizes = {"lower": len(self.lower), "upper": len(self.upper), "names": len(self.names)}
+        sizes |= {"integer": len(self.integer), "the matrix": self.rows.matrix.shape[1]}
+        for what, length in sizes.items():
+            if length != size:
+                raise InputError(f"the cost has {size} variables but {what} has {length}")
+        finite = {"cost": self.cost, "matrix": self.rows.matrix.data, "constant": self.constant}
+        for what, values in finite.items():
+            if not np.isfinite(values).all():
+                raise InputError(f"the model's {what} holds NaN or infinity")
+        for low, high in ((self.lower, self.upper), (self.rows.lower, self.rows.upper)):
+            if not ((low < np.inf) & (high > -np.inf)).all():
+                raise InputError("a bound of the model is NaN, or infinite on the wrong side")
+        if len(self.column_of) != size:
+            twice = Counter(self.names).most_common(1)[0][0]
+            raise InputError(f"two variables are named {twice!r}; rename one")

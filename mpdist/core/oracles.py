@@ -1,0 +1,88 @@
+"""The questions that algorithms ask. Each oracle is built for one ledger and reads it live."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from mpdist.core.arrays import Bools
+from mpdist.core.problem import Solution
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A proved upper bound (inf: nothing proved; -inf: infeasible), and solutions, best first."""
+
+    bound: float
+    solutions: Sequence[Solution] = ()
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """A proved bound on the regret outside the excluded ŷ, and the ŷ to try next."""
+
+    bound: float
+    y: Bools | None
+
+
+@dataclass(slots=True, eq=False)
+class Node:
+    """A part of the feasible set, a proved bound on the regret in it, and its oracle's notes."""
+
+    bound: float
+    state: Any = None
+
+
+@dataclass(frozen=True)
+class Expansion:
+    """What became of some nodes. `open` and the closed parts cover them whole."""
+
+    closed: float
+    """The largest bound of any part that was closed or fixed away."""
+    open: Sequence[Node] = ()
+    """What is left to search; depth first takes the last one next."""
+    solutions: Sequence[Solution] = ()
+
+
+class UnboundedError(Exception):
+    """The objective has no finite optimum."""
+
+
+class RegretOracle(Protocol):
+    def worst(self) -> Finding:
+        """Where is the regret largest? Finds one above the threshold, or proves what it can."""
+
+
+class NodeOracle(Protocol):
+    batch: int
+    """How many nodes it likes to be given at once."""
+
+    def root(self) -> Node: ...
+
+    def expand(self, nodes: Sequence[Node]) -> Expansion:
+        """Bounds the nodes. Each is closed, split, or returned with a solution found in it."""
+
+
+class Relaxation(Protocol):
+    def propose(self, threshold: float) -> Proposal:
+        """Solves Q⁺ with x's integrality dropped, looking only above `threshold`."""
+
+
+class Completer(Protocol):
+    def __call__(self, y: Bools, gap: float) -> Finding:
+        """Maximises c·x for this y to the absolute `gap`. The bound is on c·x."""
+
+
+class LocalSearch(Protocol):
+    def hunt(self) -> Sequence[Solution]:
+        """Solutions with a regret above the threshold, best first, if any are easy to find."""
+
+    def polish(self, solution: Solution) -> Solution:
+        """A solution near this one with at least its regret."""
+
+
+class NoLocalSearch:
+    def hunt(self) -> Sequence[Solution]:
+        return ()
+
+    def polish(self, solution: Solution) -> Solution:
+        return solution

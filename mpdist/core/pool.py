@@ -1,0 +1,145 @@
+"""A pool of solutions and the decision it gives. Everything here is in the model's own sense."""
+
+import math
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mpdist.core.arrays import Bools, Floats
+from mpdist.core.errors import InputError, suggest
+
+_CHUNK = 2048
+"""Scenarios handled at once, so that the check of the box reads them from the cache."""
+
+
+class Decision(NamedTuple):
+    """One value in each field for one scenario; arrays for a matrix of them."""
+
+    index: Any  # type: ignore[assignment]
+    value: Any
+    guaranteed: Any
+    """False outside the box, where the pool's error says nothing."""
+
+
+@dataclass(frozen=True, eq=False)
+class Pool:
+    names: list[str]
+    """The uncertain variables."""
+    lower: Floats
+    upper: Floats
+    maximize: bool
+    y: Floats
+    """Members by uncertain variables, each 0 or 1."""
+    base: Floats
+    """Each member's objective value without f·y."""
+    members: Sequence[Mapping[str, float]] = field(repr=False)
+    abs_error: float = math.inf
+    reference_value: float = math.nan
+    """A lower bound on the optimum's magnitude over the box; 0 if the optimum may be zero."""
+    algorithm: str = ""
+    backend: str = ""
+
+    def __len__(self) -> int:
+        return len(self.base)
+
+    def __repr__(self) -> str:
+        sizes = f"{len(self)} members, {len(self.names)} uncertain variables"
+        return f"<Pool: {sizes}, error at most {self.abs_error:g}>"
+
+    @property
+    def rel_error(self) -> float:
+        if self.reference_value > 0:
+            return self.abs_error / self.reference_value
+        return 0.0 if self.abs_error == 0 else math.inf
+
+    def solution(self, k: int) -> dict[str, float]:
+        """Member k's non-zero variables."""
+        return dict(self.members[k])
+
+    def settled(self) -> dict[str, int]:
+        """The uncertain binaries that every member sets alike: decisions to be taken now."""
+        alike = (self.y == self.y[:1]).all(axis=0) if len(self) else ()
+        return {self.names[j]: int(self.y[0, j]) for j in np.flatnonzero(alike)}
+
+    def best(self, f: Any) -> Decision:
+        """The best member for one scenario or for many.
+
+        By position, `f` is a vector or a matrix in the order of `names`. By name, it is a dict
+        or Series, or a DataFrame or dict of columns.
+        """
+        costs = self.costs(f)
+        if not len(self.base):
+            raise InputError("the pool is empty, so there is no member to choose")
+        if costs.ndim == 1:
+            values = self.y @ costs + self.base
+            index = int(values.argmax() if self.maximize else values.argmin())
+            return Decision(index, float(values[index]), bool(self._inside(costs)))
+        count = len(costs)
+        decision = Decision(np.empty(count, np.intp), np.empty(count), np.empty(count, bool))
+        for start in range(0, count, _CHUNK):
+            part = slice(start, start + _CHUNK)
+            table = costs[part] @ self.y.T
+            table += self.base
+            chosen = table.argmax(axis=1) if self.maximize else table.argmin(axis=1)
+            decision.index[part] = chosen
+            decision.value[part] = table[np.arange(len(table)), chosen]
+            decision.guaranteed[part] = self._inside(costs[part])
+        return decision
+
+    def costs(self, f: Any) -> Floats:
+        """`f`, in any form that `best` takes, as an array in the order of `names`."""
+        try:
+            costs = self._by_name(f) if hasattr(f, "keys") else np.asarray(f, float)
+        except InputError:
+            raise
+        except (TypeError, ValueError) as error:
+            raise InputError(f"a scenario must hold numbers only: {error}") from None
+        if costs.ndim not in (1, 2) or costs.shape[-1] != len(self.names):
+            wanted = f"a scenario has {len(self.names)} costs, one for each of pool.names"
+            raise InputError(f"{wanted}; this has shape {costs.shape}")
+        return costs
+
+    def _by_name(self, f: Any) -> Floats:
+        columns = []
+        for name, low, high in zip(self.names, self.lower, self.upper, strict=True):
+            if name in f:
+                columns.append(np.asarray(f[name], float))
+            elif low == high:
+                columns.append(np.asarray(low))
+            else:
+                strays = {str(key) for key in f.keys()} - set(self.names)  # noqa: SIM118
+                raise InputError(f"no cost is given for {name!r}{suggest(name, sorted(strays))}")
+        return np.stack(np.broadcast_arrays(*columns), axis=-1)
+
+    @cached_property
+    def _box(self) -> tuple[Floats, Floats]:
+        """Widened by a few last digits, so that 0.95 · 3000 as typed is inside as computed."""
+        rounding = 1e-14 * np.maximum(np.abs(self.lower), np.abs(self.upper))
+        return self.lower - rounding, self.upper + rounding
+
+    def _inside(self, costs: Floats) -> Bools | bool:
+        low, high = self._box
+        inside = costs >= low
+        inside &= costs <= high
+        if inside.all():
+            return True
+        if not np.isfinite(costs).all():
+            name = self.names[np.argwhere(~np.isfinite(costs))[0, -1]]
+            raise InputError(f"the cost of {name!r} is NaN or infinite in a scenario")
+        return np.asarray(inside.all(axis=-1))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Writes one Parquet file, which needs neither the model nor a solver to be used."""
+        from mpdist.core.pool_file import save_pool
+
+        save_pool(self, path)
+
+    @staticmethod
+    def load(path: str | os.PathLike[str]) -> "Pool":
+        from mpdist.core.pool_file import load_pool_file
+
+        return load_pool_file(path)

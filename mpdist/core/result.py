@@ -1,0 +1,103 @@
+"""What a run has found and proved."""
+
+import math
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Any, NamedTuple
+
+from mpdist.core.pool import Pool
+
+
+class Status(StrEnum):
+    CERTIFIED = "certified"
+    TMAX = "tmax"
+    RMAX = "rmax"
+    INFEASIBLE = "infeasible"
+    UNBOUNDED = "unbounded"
+    INTERRUPTED = "interrupted"
+    """Stopped on request, or still going: `solve(..., resume=result)` continues it."""
+    STALLED = "stalled"
+    """The search ended, but a solver's tolerances left the proved error above ε."""
+
+
+class Step(NamedTuple):
+    """After `seconds`, a pool of this many solutions had this proved error."""
+
+    seconds: float
+    solutions: int
+    abs_error: float
+
+
+@dataclass(frozen=True)
+class Result:
+    """The errors are proved over the whole box, whatever the status."""
+
+    status: Status
+    pool: Pool
+    epsilon: float
+    wall_s: float
+    cpu_s: float
+    nodes: int = 0
+    solvers: tuple[str, ...] = ()
+    trace: tuple[Step, ...] = ()
+    curve: tuple[tuple[int, float], ...] = ()
+    """(k, the proved error of the pool's first k members)."""
+    size_lower_bound: int | None = None
+    """With `shrink`: no pool within ε has fewer members."""
+    excluded: tuple[tuple[tuple[int, ...], float], ...] = ()
+    """REFIJAR's excluded ŷ, as the positions of its ones, each with the cap proved there."""
+    fingerprint: str = ""
+    """Of the problem, so that a proof is never resumed on another."""
+
+    @property
+    def abs_error(self) -> float:
+        return self.pool.abs_error
+
+    @property
+    def rel_error(self) -> float:
+        return self.pool.rel_error
+
+    @property
+    def reference_value(self) -> float:
+        return self.pool.reference_value
+
+    @property
+    def algorithm(self) -> str:
+        return self.pool.algorithm
+
+    @property
+    def backend(self) -> str:
+        return self.pool.backend
+
+    @property
+    def hint(self) -> str:
+        """What to relax, for a run that ended uncertified."""
+        if self.status not in (Status.TMAX, Status.RMAX, Status.STALLED):
+            return ""
+        cures = [] if self.status == Status.STALLED else [f"raise {self.status}"]
+        if math.isfinite(self.rel_error):
+            cures.append(f"relax tolerance towards {self.rel_error:.2g}")
+        elif math.isfinite(self.abs_error):
+            cures.append(f"relax abs_tolerance towards {self.abs_error:.3g}")
+        if len(self.pool) and (self.pool.lower < self.pool.upper).any():
+            cures.append("narrow the intervals")
+        return ", or ".join(cures)
+
+    def summary(self) -> dict[str, Any]:
+        """The fields that fit in one row."""
+        return {
+            "status": str(self.status),
+            "solutions": len(self.pool),
+            "algorithm": self.algorithm,
+            "backend": self.backend,
+            "solvers": "+".join(self.solvers),
+            "reference_value": self.reference_value,
+            "epsilon": self.epsilon,
+            "abs_error": self.abs_error,
+            "rel_error": self.rel_error,
+            "wall_s": self.wall_s,
+            "cpu_s": self.cpu_s,
+            "nodes": self.nodes,
+            "size_lower_bound": self.size_lower_bound,
+            "hint": self.hint,
+        }

@@ -1,0 +1,79 @@
+"""Everything that decides how one problem is solved."""
+
+from dataclasses import dataclass, fields
+from typing import Any, Self
+
+from mpdist.core.errors import InputError, flag, one_of, positive, real, suggest, whole
+
+ALGORITHMS = ("auto", "nuevo", "rya", "refijar", "viejo")
+BACKENDS = ("auto", "scip", "cpsat", "glop", "lagrangian")
+NODE_ORDERS = ("auto", "depth", "best")
+BRANCHING_RULES = ("auto", "thesis", "over_upper", "over_lower", "fractional", "leading")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The keyword arguments of `mpdist.solve`. conf/config.yaml describes each."""
+
+    algorithm: str = "auto"
+    backend: str = "auto"
+    faithful: bool = False
+    tolerance: float = 0.005
+    abs_tolerance: float | None = None
+    mip_gap: float = 1e-4
+    tmax: float = 1800.0
+    rmax: int = 200
+    shrink: bool = False
+    local_search: bool = True
+    node_order: str = "auto"
+    branching: str = "auto"
+    seed: int = 0
+    threads: int = 1
+
+    def __post_init__(self) -> None:
+        checked = {
+            "algorithm": one_of("algorithm", self.algorithm, ALGORITHMS),
+            "backend": one_of("backend", self.backend, BACKENDS),
+            "faithful": flag("faithful", self.faithful),
+            "tolerance": real("tolerance", self.tolerance, high=1),
+            "mip_gap": real("mip_gap", self.mip_gap, high=1),
+            "tmax": positive("tmax", self.tmax),
+            "rmax": whole("rmax", self.rmax),
+            "shrink": flag("shrink", self.shrink),
+            "local_search": flag("local_search", self.local_search),
+            "node_order": one_of("node_order", self.node_order, NODE_ORDERS),
+            "branching": one_of("branching", self.branching, BRANCHING_RULES),
+            "seed": whole("seed", self.seed, low=0),
+            "threads": whole("threads", self.threads, high=1024),
+        }
+        if self.abs_tolerance is not None:
+            checked["abs_tolerance"] = real("abs_tolerance", self.abs_tolerance)
+        for key, value in checked.items():
+            object.__setattr__(self, key, value)
+
+    @classmethod
+    def keys(cls) -> list[str]:
+        return [field.name for field in fields(cls)]
+
+    @classmethod
+    def of(cls, values: dict[str, Any]) -> Self:
+        """Settings from a mapping whose keys may be mistyped."""
+        known = cls.keys()
+        for key in values:
+            if key not in known:
+                raise InputError(f"unknown setting {key!r}{suggest(key, known)}")
+        return cls(**values)
+
+    @property
+    def searches_locally(self) -> bool:
+        return self.local_search and not self.faithful
+
+    @property
+    def depth_first(self) -> bool:
+        return self.node_order == "depth" or (self.node_order == "auto" and self.faithful)
+
+    @property
+    def branching_rule(self) -> str:
+        if self.branching == "auto":
+            return "thesis" if self.faithful else "leading"
+        return self.branching

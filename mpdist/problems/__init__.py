@@ -1,0 +1,1 @@
+"""Problem families and file readers, each with its data and its special oracles."""

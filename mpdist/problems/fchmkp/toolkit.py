@@ -1,0 +1,74 @@
+"""FCHMKP's fast oracles: the merged relaxation, and packing before any solver."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+import mpdist.backends.cpsat  # noqa: F401  (loaded now, so that it is not on a run's clock)
+from mpdist.backends.formulation import Completion, Formulation
+from mpdist.backends.regret import QPlus
+from mpdist.backends.scip import Options, run_scip
+from mpdist.backends.scip_oracles import LEAN, ScipRelaxation
+from mpdist.backends.toolkit import Toolkit
+from mpdist.core.arrays import Bools, Floats
+from mpdist.core.budget import Budget
+from mpdist.core.ledger import Ledger
+from mpdist.core.model import Model, Rows
+from mpdist.core.oracles import Finding, LocalSearch, NoLocalSearch, Relaxation
+from mpdist.problems.fchmkp.packing import Packer
+from mpdist.problems.fchmkp.problem import Fchmkp
+
+
+class FchmkpToolkit(Toolkit):
+    problem: Fchmkp
+
+    @cached_property
+    def merged(self) -> Formulation:
+        """With x continuous the knapsacks merge exactly: Σ weight_j·t_j ≤ Σ W_i·y_i."""
+        problem = self.problem
+        n, m = len(problem.capacities), len(problem.weights)
+        model = Model(
+            cost=np.r_[np.zeros(n), problem.profits / problem.unit],
+            rows=Rows.of(np.r_[-problem.capacities, problem.weights][None], upper=0),
+            lower=np.zeros(n + m),
+            upper=np.ones(n + m),
+            integer=np.arange(n + m) < n,
+        )
+        return Formulation(problem, model)
+
+    def guess(self, f: Floats, budget: Budget) -> Finding:
+        options = Options(relative_gap=self.settings.mip_gap, tuning=LEAN)
+        answer = run_scip(self.merged.priced(f), budget, options)
+        y = answer.points[0][: len(f)] > 0.5 if answer.points else np.zeros(len(f), bool)
+        return Finding(answer.bound * self.problem.unit, self._pack(y, 0.0, budget)[0].solutions)
+
+    def local_search(self, ledger: Ledger) -> LocalSearch:
+        """None: a ball around y still holds a whole packing problem."""
+        return NoLocalSearch()
+
+    def relaxation(self, ledger: Ledger) -> Relaxation:
+        return ScipRelaxation(QPlus(self.merged, ledger), self.settings)
+
+    def complete(self, task: Completion, budget: Budget) -> Finding:
+        packed, point = self._pack(task.y, task.gap / 4, budget)
+        backend = self.settings.backend if self.named_backend else "cpsat"
+        enough = packed.bound - packed.solutions[0].profit <= task.gap
+        if enough and self.settings.backend != "cpsat":
+            return packed
+        solved = self.completer(backend)(replace(task, start=point, cap=packed.bound), budget)
+        solutions = sorted([*packed.solutions, *solved.solutions], key=lambda s: -s.profit)
+        return Finding(min(packed.bound, solved.bound), solutions)
+
+    def _pack(self, y: Bools, gap: float, budget: Budget) -> tuple[Finding, Floats]:
+        problem, packer = self.problem, Packer(self.problem, y)
+        bound, packing = packer.by_density()
+        if bound - problem.profits[packing >= 0].sum() > gap and not budget.expired:
+            tighter, other = packer.by_optimum(budget)
+            bound = min(bound, tighter)
+            packing = max(packing, other, key=lambda p: int(problem.profits[p >= 0].sum()))
+        point = problem.packed(y, packing)
+        solution = problem.solution(point)
+        if solution is None:
+            raise RuntimeError(f"a packing is infeasible: {problem.model.violation(point)}")
+        return Finding(bound, [solution]), point

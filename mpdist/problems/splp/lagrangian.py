@@ -1,0 +1,105 @@
+"""SPLP's node oracle: Lagrangian bounds, on one thread or several."""
+
+from collections.abc import Sequence
+from concurrent.futures import Executor
+
+import numpy as np
+
+from mpdist.core.branching import branching_weights
+from mpdist.core.ledger import Ledger
+from mpdist.core.oracles import Expansion, Node
+from mpdist.problems.splp.bounding import FREE, Steps, bound_node, split
+from mpdist.problems.splp.diving import Orders, dive
+from mpdist.problems.splp.problem import Splp
+from mpdist.problems.splp.tables import Singles, Tables
+
+ROOT_ROUNDS, ROOT_ITERATIONS, NODE_ITERATIONS = 4, 80, 60
+DIVE_WORK = 10_000_000
+"""Multiply-adds in one dive: about a millisecond, against which Python's share is small."""
+DIVE_ROOM = 96
+HAND = 24
+"""Nodes dealt to each thread: enough that none runs dry before its quota."""
+
+
+class LagrangianTree:
+    """Threads dive under separate nodes for equal work, not time, so runs are repeatable."""
+
+    def __init__(
+        self, problem: Splp, ledger: Ledger, rule: str, threads: int, executor: Executor
+    ) -> None:
+        self._problem, self._ledger = problem, ledger
+        self._threads, self._executor = threads, executor
+        self._tables = Tables(problem, ledger.high)
+        self._weight, self._peak = branching_weights(rule, ledger)
+        self.batch = 1 if threads == 1 else HAND * threads
+
+    def root(self) -> Node:
+        """Settles the multipliers at the root, and sizes the steps by what it finds there."""
+        ledger, plants = self._ledger, self._tables.plants
+        rivals = self._tables.rivals(ledger)
+        (n, m), customers = plants.profit.shape, self._problem.profits.shape[1]
+        row = np.zeros(2 * n + m + len(rivals.worth), np.float32)
+        state, y, v, _ = split(plants, row)
+        plan = ledger.members[-1].y
+        y[:] = np.mean([member.y for member in ledger.members], axis=0)
+        # Each customer starts by paying its way in a known plan, with a share of the plants.
+        v[:] = plants.profit[plan].max(axis=0)
+        v[:customers] -= np.abs(plants.fixed[plan]).sum() / customers
+        bound = np.inf
+        for turn in range(ROOT_ROUNDS, 0, -1):
+            state[:] = FREE
+            self._steps = self._sized(-v[:customers], m, float(plan.sum()))
+            long = self._steps._replace(
+                v=self._steps.v * np.float32(1.3 ** (turn - 2)), iterations=ROOT_ITERATIONS, patience=1e30
+            )
+            bound = min(bound, bound_node(plants, rivals, row, long, -np.inf, -np.inf)[0])
+        return Node(bound * self._tables.unit, row)
+
+    def _sized(self, price: Singles, width: int, opened: float) -> Steps:
+        """Steps in proportion to what each customer pays, and each open plant collects."""
+        price = np.abs(price) + 0.1 * np.abs(price).mean() + 1e-3
+        takings = float(price.sum()) / opened
+        v = np.zeros(width, np.float32)
+        v[: len(price)] = 0.04 * price
+        overlap = self._ledger.overlap.sum(axis=1).mean() / opened / self._tables.unit
+        mu = 4 / max(float(overlap), 1e-4 * takings)
+        return Steps(24 / takings, v, mu, NODE_ITERATIONS, patience=0.3, opened=opened)
+
+    def expand(self, nodes: Sequence[Node], level: float = -np.inf) -> Expansion:
+        """As `NodeOracle.expand`; nodes that cannot beat `level` come back open and unsplit."""
+        ledger, unit = self._ledger, self._tables.unit
+        rivals = self._tables.rivals(ledger)
+        width = self._tables.plants.profit.shape[1] + len(rivals.worth)
+        hands = [nodes[first :: self._threads] for first in range(min(self._threads, len(nodes)))]
+        orders = Orders(
+            threshold=ledger.threshold / unit,
+            level=max(level, ledger.threshold) / unit,
+            margin=ledger.slack / 4 / unit,
+            quota=max(1, DIVE_WORK * (1 if len(hands) == 1 else 8) // width),
+            weight=self._weight,
+            peak=self._peak,
+        )
+        others = [self._executor.submit(self._dive, hand, orders) for hand in hands[1:]]
+        dives = [self._dive(hands[0], orders), *(other.result() for other in others)]
+        ledger.budget.tally.count("lagrangian", sum(count for _, count in dives))
+        return Expansion(
+            closed=max(part.closed for part, _ in dives),
+            open=[node for part, _ in dives for node in part.open],
+            solutions=[solution for part, _ in dives for solution in part.solutions],
+        )
+
+    def _dive(self, hand: Sequence[Node], orders: Orders) -> tuple[Expansion, int]:
+        plants, unit = self._tables.plants, self._tables.unit
+        rivals = self._tables.rivals(self._ledger)
+        n, m = plants.profit.shape
+        rows = np.empty((len(hand) + DIVE_ROOM, 2 * n + m + len(rivals.worth)), np.float32)
+        bounds, plan = np.empty(len(rows)), np.empty(n, bool)
+        for at, node in enumerate(reversed(hand)):
+            rows[at, : len(node.state)], rows[at, len(node.state) :] = node.state, 0
+            bounds[at] = node.bound / unit
+        stack = (rows, bounds, len(hand))
+        top, aside, closed, count, found = dive(plants, rivals, self._steps, orders, stack, plan)
+        left = [*range(aside, len(rows)), *range(top)]
+        still_open = [Node(float(bounds[at]) * unit, rows[at].copy()) for at in left]
+        solutions = [self._problem.opening(plan)] if found else []
+        return Expansion(closed * unit, still_open, solutions), count

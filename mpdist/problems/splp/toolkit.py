@@ -1,0 +1,82 @@
+"""SPLP's fast oracles."""
+
+import functools
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from mpdist.backends.formulation import Completion, Formulation
+from mpdist.backends.toolkit import Toolkit
+from mpdist.core.arrays import Floats
+from mpdist.core.budget import Budget
+from mpdist.core.ledger import Goal, Ledger
+from mpdist.core.oracles import Finding, LocalSearch, NodeOracle, NoLocalSearch, RegretOracle
+from mpdist.core.problem import Problem
+from mpdist.core.settings import Settings
+from mpdist.problems.splp.benders import Benders
+from mpdist.problems.splp.kept_tree import KeptTree
+from mpdist.problems.splp.lagrangian import LagrangianTree
+from mpdist.problems.splp.problem import Splp
+from mpdist.problems.splp.search import Climber, good_plan
+
+STARTS = {"rya": 6, "nuevo": 16}
+
+
+class SplpToolkit(Toolkit):
+    problem: Splp
+
+    def __init__(self, problem: Problem, settings: Settings, named_backend: bool) -> None:
+        super().__init__(problem, settings, named_backend)
+        self._rng = np.random.default_rng(settings.seed)
+        self._executor = ThreadPoolExecutor(max(1, settings.threads - 1))
+
+    def prepare(self) -> None:
+        super().prepare()
+        compile_kernels()
+
+    def close(self) -> None:
+        self._executor.shutdown()
+
+    @functools.cached_property
+    def formulation(self) -> Formulation:
+        return Benders(self.problem)
+
+    def guess(self, f: Floats, budget: Budget) -> Finding:
+        bound = self.problem.profits.max(axis=0).sum() + np.maximum(f, 0).sum()
+        return Finding(float(bound), [good_plan(self.problem, f, self._rng, budget)])
+
+    def local_search(self, ledger: Ledger) -> LocalSearch:
+        if not self.settings.searches_locally:
+            return NoLocalSearch()
+        return Climber(self.problem, ledger, self._rng, STARTS.get(self.settings.algorithm, 16))
+
+    def regret_oracle(self, ledger: Ledger, search: LocalSearch) -> RegretOracle:
+        if self.settings.backend == "lagrangian":
+            return KeptTree(self._tree(ledger), ledger, search)
+        return super().regret_oracle(ledger, search)
+
+    def node_oracle(self, ledger: Ledger, search: LocalSearch) -> NodeOracle:
+        if self.settings.backend == "lagrangian":
+            return self._tree(ledger)
+        return super().node_oracle(ledger, search)
+
+    def complete(self, task: Completion, budget: Budget) -> Finding:
+        if self.settings.backend == "cpsat":
+            return super().complete(task, budget)
+        solution = self.problem.opening(task.y)
+        return Finding(solution.profit, [solution])
+
+    def _tree(self, ledger: Ledger) -> LagrangianTree:
+        rule, threads = self.settings.branching_rule, self.settings.threads
+        return LagrangianTree(self.problem, ledger, rule, threads, self._executor)
+
+
+@functools.cache
+def compile_kernels() -> None:
+    """Calls every kernel once, on a problem of two plants."""
+    problem, budget = Splp(np.eye(2), -np.ones(2), -np.ones(2), maximize=True), Budget(np.inf)
+    first = good_plan(problem, problem.low, np.random.default_rng(0), budget)
+    ledger = Ledger(problem, [first], Goal(epsilon=0.0, rmax=1, gap=0.0), budget)
+    with ThreadPoolExecutor(1) as executor:
+        tree = LagrangianTree(problem, ledger, "thesis", 1, executor)
+        tree.expand([tree.root()])
