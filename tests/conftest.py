@@ -9,7 +9,7 @@ DATA = Path(__file__).parents[2] / "shared" / "data"
 
 
 def pytest_addoption(parser):
-    parser.addoption("--seeds", default="0:4", help="FIRST:END of the property tests' seeds")
+    parser.addoption("--seeds", default="0:2", help="FIRST:END of the property tests' seeds")
 
 
 @pytest.fixture

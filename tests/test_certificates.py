@@ -14,7 +14,13 @@ from mpdist.problems.splp import Splp
 EVERY_MODEL = [("nuevo", "scip"), ("rya", "scip"), ("refijar", "scip"), ("viejo", "scip")]
 INTEGER = [("nuevo", "cpsat"), ("refijar", "cpsat")]
 METHODS = {
-    "plants": [*EVERY_MODEL, *INTEGER, ("rya", "glop"), ("rya", "lagrangian"), ("nuevo", "lagrangian")],
+    "plants": [
+        *EVERY_MODEL,
+        *INTEGER,
+        ("rya", "glop"),
+        ("rya", "lagrangian"),
+        ("nuevo", "lagrangian"),
+    ],
     "knapsacks": [*EVERY_MODEL, *INTEGER, ("refijar", "auto")],
     "integer": [*EVERY_MODEL, *INTEGER],
     "mixed": [*EVERY_MODEL, ("rya", "glop")],
@@ -23,7 +29,9 @@ METHODS = {
 
 def every_path():
     for kind, methods in METHODS.items():
-        for (algorithm, backend), style in itertools.product(methods, ["fast", "plain", "faithful"]):
+        for (algorithm, backend), style in itertools.product(
+            methods, ["fast", "plain", "faithful"]
+        ):
             needs_lp = algorithm == "rya" and kind in ("knapsacks", "integer")
             if style == "faithful" and (backend == "lagrangian" or needs_lp):
                 continue
@@ -55,7 +63,7 @@ def test_a_finished_run_is_certified(kind, settings, seeds):
 def test_a_full_pool_gets_its_exact_error(kind, settings, seeds):
     statuses = set()
     for seed in seeds:
-        problem, rmax = instance(kind, seed, beta=0.5), 1 + seed // 2 % 2
+        problem, rmax = instance(kind, seed, beta=0.5), 1 + (seed + 1) // 2 % 2
         result = mpdist.solve(problem, tolerance=0, rmax=rmax, **settings)
         check(problem, result)
         assert len(result.pool) <= rmax
@@ -129,7 +137,9 @@ def test_deep_lagrangian_trees(algorithm, threads, rmax, seeds):
         check(problem, result)
         assert result.status == ("rmax" if rmax == 4 else "certified")
         assert result.nodes > 10
-        assert np.array_equal(mpdist.solve(problem, local_search=False, **settings).pool.y, result.pool.y)
+        assert np.array_equal(
+            mpdist.solve(problem, local_search=False, **settings).pool.y, result.pool.y
+        )
 
 
 @pytest.mark.parametrize(("algorithm", "backend"), METHODS["plants"])
@@ -148,7 +158,9 @@ def test_the_scale_of_the_data_does_not_matter(algorithm, backend, scale):
 def test_refijar_passes_over_a_y_with_no_integer_x(backend, faithful):
     """2x = a + b has a fractional x for the two most tempting y."""
     rows = Rows.of([[2, -1, -1]], 0, 0)
-    model = Model(np.array([1.0, 0, 0]), rows, np.zeros(3), np.ones(3), np.ones(3, bool), True, 50, "xab")
+    model = Model(
+        np.array([1.0, 0, 0]), rows, np.zeros(3), np.ones(3), np.ones(3, bool), True, 50, "xab"
+    )
     problem = mpdist.Problem(model, [1, 2], [-10, -10], [10, 10])
     result = mpdist.solve(problem, algorithm="refijar", backend=backend, faithful=faithful)
     check(problem, result)
@@ -161,7 +173,10 @@ def test_refijar_passes_over_a_y_with_no_integer_x(backend, faithful):
 @pytest.mark.parametrize("algorithm", ["auto", "nuevo"])
 def test_shrinking_keeps_the_certificate_and_bounds_the_size(kind, algorithm, seeds):
     for seed in seeds[:2]:
-        problem, settings = instance(kind, seed, beta=0.5), {"algorithm": algorithm, "tolerance": 0.03}
+        problem, settings = (
+            instance(kind, seed, beta=0.5),
+            {"algorithm": algorithm, "tolerance": 0.03},
+        )
         plain, small = (mpdist.solve(problem, shrink=on, **settings) for on in (False, True))
         check(problem, small)
         assert small.status == "certified"
@@ -184,7 +199,9 @@ def test_shrinking_to_rmax_lowers_the_error(kind, seeds):
     gains = []
     for seed in seeds:
         problem = instance(kind, seed, beta=0.5)
-        plain, small = (mpdist.solve(problem, tolerance=0, rmax=2, shrink=on) for on in (False, True))
+        plain, small = (
+            mpdist.solve(problem, tolerance=0, rmax=2, shrink=on) for on in (False, True)
+        )
         check(problem, small)
         assert len(small.pool) <= 2
         assert small.curve[-1] == (len(small.pool), small.abs_error)

@@ -53,7 +53,9 @@ def write_rows(constraints: Any, matrix: Any, rows: Rows, first: int) -> None:
     packed = rows.matrix.copy()
     packed.sum_duplicates()
     packed.eliminate_zeros()
-    matrix.row_ids.extend((first + np.repeat(np.arange(len(rows)), np.diff(packed.indptr))).tolist())
+    matrix.row_ids.extend(
+        (first + np.repeat(np.arange(len(rows)), np.diff(packed.indptr))).tolist()
+    )
     matrix.column_ids.extend(packed.indices.tolist())
     matrix.coefficients.extend(packed.data.tolist())
 

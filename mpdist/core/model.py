@@ -41,7 +41,7 @@ class Rows:
     @staticmethod
     def of(matrix: object, lower: object = -np.inf, upper: object = np.inf) -> "Rows":
         """Rows from any dense or sparse matrix; a single bound stands for all."""
-        packed = sparse.csr_array(matrix, dtype=float)  # type: ignore[call-overload]
+        packed = sparse.csr_array(matrix, dtype=float, copy=True)  # type: ignore[call-overload]
         count = packed.shape[0]
         return Rows(packed, np.full(count, lower, float), np.full(count, upper, float))
 

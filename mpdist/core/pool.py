@@ -22,7 +22,7 @@ class Decision(NamedTuple):
     index: Any  # type: ignore[assignment]
     value: Any
     guaranteed: Any
-    """False outside the box, where the pool's error says nothing."""
+    """False outside the box, where the pool's error says nothing, and if no error was proved."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +77,7 @@ class Pool:
         if costs.ndim == 1:
             values = self.y @ costs + self.base
             index = int(values.argmax() if self.maximize else values.argmin())
-            return Decision(index, float(values[index]), bool(self._inside(costs)))
+            return Decision(index, float(values[index]), bool(self._guaranteed(costs)))
         count = len(costs)
         decision = Decision(np.empty(count, np.intp), np.empty(count), np.empty(count, bool))
         for start in range(0, count, _CHUNK):
@@ -87,7 +87,7 @@ class Pool:
             chosen = table.argmax(axis=1) if self.maximize else table.argmin(axis=1)
             decision.index[part] = chosen
             decision.value[part] = table[np.arange(len(table)), chosen]
-            decision.guaranteed[part] = self._inside(costs[part])
+            decision.guaranteed[part] = self._guaranteed(costs[part])
         return decision
 
     def costs(self, f: Any) -> Floats:
@@ -121,16 +121,16 @@ class Pool:
         rounding = 1e-14 * np.maximum(np.abs(self.lower), np.abs(self.upper))
         return self.lower - rounding, self.upper + rounding
 
-    def _inside(self, costs: Floats) -> Bools | bool:
+    def _guaranteed(self, costs: Floats) -> Bools | bool:
         low, high = self._box
         inside = costs >= low
         inside &= costs <= high
         if inside.all():
-            return True
+            return self.abs_error < math.inf
         if not np.isfinite(costs).all():
             name = self.names[np.argwhere(~np.isfinite(costs))[0, -1]]
             raise InputError(f"the cost of {name!r} is NaN or infinite in a scenario")
-        return np.asarray(inside.all(axis=-1))
+        return np.asarray(inside.all(axis=-1) & (self.abs_error < math.inf))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes one Parquet file, which needs neither the model nor a solver to be used."""

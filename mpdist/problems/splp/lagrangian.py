@@ -50,7 +50,9 @@ class LagrangianTree:
             state[:] = FREE
             self._steps = self._sized(-v[:customers], m, float(plan.sum()))
             long = self._steps._replace(
-                v=self._steps.v * np.float32(1.3 ** (turn - 2)), iterations=ROOT_ITERATIONS, patience=1e30
+                v=self._steps.v * np.float32(1.3 ** (turn - 2)),
+                iterations=ROOT_ITERATIONS,
+                patience=1e30,
             )
             bound = min(bound, bound_node(plants, rivals, row, long, -np.inf, -np.inf)[0])
         return Node(bound * self._tables.unit, row)

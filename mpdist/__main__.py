@@ -1,0 +1,3 @@
+from mpdist.cli.main import main
+
+raise SystemExit(main())

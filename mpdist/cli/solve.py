@@ -1,0 +1,170 @@
+"""`mpdist solve`."""
+
+import argparse
+import json
+import math
+import os
+import signal
+import sys
+import threading
+import time
+from concurrent.futures import Future
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from mpdist.cli.common import (
+    Exit,
+    Parser,
+    add_decimal,
+    check_output,
+    complain,
+    key_values,
+    say,
+    warn,
+)
+from mpdist.core.budget import Stop
+from mpdist.core.errors import InputError
+from mpdist.core.settings import Settings
+from mpdist.core.text import counted
+
+if TYPE_CHECKING:
+    from mpdist.core.result import Result
+    from mpdist.solving.run import Run
+
+PATIENCE_S = 3.0
+"""After Ctrl-C, how long a solver has to return before the last snapshot is taken instead."""
+MOST_NAMED = 12
+
+
+def configure(parser: Parser) -> None:
+    parser.add_argument("model", help="an MPS, CPLEX LP or facility location file, gzipped or not")
+    parser.add_argument("settings", nargs="*", metavar="key=value", help=", ".join(Settings.keys()))
+    parser.add_argument("--intervals", metavar="FILE", help="a CSV or xlsx of variable,lower,upper")
+    parser.add_argument("--beta", type=float, help="widen each binary's cost by this fraction")
+    parser.add_argument(
+        "--only", action="append", metavar="PATTERN", help="with --beta: such as 'open*'"
+    )
+    add_decimal(parser)
+    parser.add_argument(
+        "--out", type=Path, metavar="FILE", help="default: MODEL.pool.parquet, here"
+    )
+    parser.add_argument("--json", action="store_true", help="print the result as JSON")
+
+
+def execute(arguments: argparse.Namespace) -> Exit:
+    from mpdist.problems.files.read import read_problem
+    from mpdist.solving.run import Run
+
+    settings, model = Settings.of(key_values(arguments.settings)), arguments.model
+    out = arguments.out or Path(f"{Path(model.removesuffix('.gz')).stem}.pool.parquet")
+    check_output(out, model, arguments.intervals)
+    problem = read_problem(
+        model, arguments.beta, arguments.intervals, arguments.only, arguments.decimal
+    )
+    stop = Stop()
+    try:
+        result, solver = _watch(Run(problem, settings, stop=stop), stop)
+    except InputError as error:
+        raise InputError(f"{model}: {error}") from None
+    if len(result.pool):
+        result.pool.save(out)
+    code = _conclude(result, out, arguments, stop)
+    if solver.is_alive():  # still inside a solver, which would not survive the interpreter's exit
+        os._exit(code)
+    return code
+
+
+def _watch(run: "Run", stop: Stop) -> "tuple[Result, threading.Thread]":
+    """Solves on another thread, which leaves this one free for signals and the display."""
+    outcome: Future[Result] = Future()
+
+    def work() -> None:
+        try:
+            outcome.set_result(run.execute())
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    asked: list[float] = []
+    signals = (signal.SIGINT, signal.SIGTERM)
+    before = [
+        signal.signal(number, lambda *_: asked.append(time.monotonic())) for number in signals
+    ]
+    solver, shown, shown_at = threading.Thread(target=work, daemon=True), None, 0.0
+    live = sys.stderr.isatty()
+    solver.start()
+    try:
+        while solver.is_alive() and not (asked and time.monotonic() - asked[0] > PATIENCE_S):
+            solver.join(0.1)
+            if asked:
+                stop.request()
+            due = live or time.monotonic() - shown_at > 1 or not solver.is_alive()
+            if due and run.trace and run.trace[-1] is not shown and not outcome.done():
+                shown, shown_at = run.trace[-1], time.monotonic()
+                pool = counted(shown.solutions, "solution")
+                line = f"{shown.seconds:7.1f} s  {pool}, error at most {shown.abs_error:.6g}"
+                print(
+                    f"\r\x1b[K{line}" if live else line, end="" if live else "\n", file=sys.stderr
+                )
+    finally:
+        for number, handler in zip(signals, before, strict=True):
+            signal.signal(number, handler)
+        if live:
+            print("\r\x1b[K", end="", file=sys.stderr)
+    result = outcome.result() if outcome.done() else run.snapshot()
+    if result is None:
+        os._exit(Exit.INTERRUPTED)  # while compiling: there is nothing to keep
+    return result, solver
+
+
+def _conclude(result: "Result", out: Path, arguments: argparse.Namespace, stop: Stop) -> Exit:
+    pool = result.pool
+    if arguments.json:
+        fields = result.summary() | {
+            "settled": pool.settled(),
+            "out": str(out) if len(pool) else None,
+        }
+        fields |= {
+            k: None for k, v in fields.items() if isinstance(v, float) and not math.isfinite(v)
+        }
+        say(json.dumps(fields))
+    elif len(pool):
+        say(*_in_plain_words(result), f"The pool is in {out}")
+    if result.status in ("infeasible", "unbounded"):
+        cure = "check its constraints" if result.status == "infeasible" else "bound its variables"
+        complain(f"{arguments.model}: the model is {result.status}, whatever the costs; {cure}")
+        return Exit.BAD_INPUT
+    if not len(pool):
+        warn(f"No solution was found ({result.status}), so no pool was written; {result.hint}")
+    return Exit.INTERRUPTED if stop.requested else Exit.DONE if len(pool) else Exit.FAILED
+
+
+def _in_plain_words(result: "Result") -> list[str]:
+    pool, size = result.pool, counted(len(result.pool), "solution")
+    how = f"{result.wall_s:.2f} s ({result.algorithm} on {result.backend})"
+    verdict = {"certified": "Certified", "interrupted": "Interrupted, not certified"}
+    lines = [f"{verdict.get(result.status, f'Not certified ({result.status})')}: {size} in {how}."]
+    if math.isfinite(result.abs_error):
+        share = f" ({100 * result.rel_error:.3g}%)" if math.isfinite(result.rel_error) else ""
+        lines.append(
+            "Proved: whatever the costs are within their intervals, the pool's best solution "
+            f"is within {result.abs_error:.6g}{share} of the optimum."
+        )
+    else:
+        lines.append("Nothing is proved yet about how far the pool may be from the optimum.")
+    if result.hint:
+        lines.append(f"To certify it: {result.hint}.")
+    if result.size_lower_bound:
+        lines.append(f"No pool within the tolerance has fewer than {result.size_lower_bound}.")
+    settled = pool.settled()
+    lines.append(
+        f"{len(settled)} of the {len(pool.names)} uncertain binaries are the same in every "
+        f"solution{', and can be decided now:' if settled else '.'}"
+    )
+    for title, names in (
+        ("always 1", [name for name, value in settled.items() if value]),
+        ("always 0", [name for name, value in settled.items() if not value]),
+        ("depend on the costs", [name for name in pool.names if name not in settled]),
+    ):
+        more = f" and {len(names) - MOST_NAMED} more" if len(names) > MOST_NAMED else ""
+        lines += [f"  {title}: {', '.join(names[:MOST_NAMED])}{more}"] * bool(names)
+    return lines

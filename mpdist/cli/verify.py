@@ -1,0 +1,71 @@
+"""`mpdist verify`."""
+
+import argparse
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from mpdist.cli.common import Exit, Parser, add_decimal, say
+from mpdist.core.errors import InputError
+from mpdist.core.text import counted
+
+if TYPE_CHECKING:
+    from mpdist.solving.verification import Checks, Verdict
+
+
+def configure(parser: Parser) -> None:
+    parser.add_argument("target", help="a results folder, or a pool file")
+    parser.add_argument("its_model", nargs="?", metavar="model", help="the pool file's model")
+    parser.add_argument("--model", help="the same, as a flag")
+    parser.add_argument("--exact", action="store_true", help="prove the error again, another way")
+    parser.add_argument("--samples", type=int, default=20, help="corners of the box to solve (20)")
+    parser.add_argument("--seed", type=int, default=0, help="of the sampled corners (0)")
+    parser.add_argument("--tmax", type=float, default=1800.0, help="seconds for each stage (1800)")
+    parser.add_argument("--intervals", metavar="FILE", help="check that the pool is for these")
+    parser.add_argument("--beta", type=float, help="check that the pool is for this widening")
+    parser.add_argument("--only", action="append", metavar="PATTERN", help="as in `mpdist solve`")
+    add_decimal(parser)
+
+
+def execute(arguments: argparse.Namespace) -> Exit:
+    from mpdist.solving.verification import Checks
+
+    checks = Checks(arguments.samples, arguments.exact, arguments.tmax, arguments.seed)
+    pools = faulty = 0
+    for name, verdict in _verdicts(arguments, checks):
+        pools, faulty = pools + 1, faulty + (not verdict.ok)
+        say(*(f"FAILED {name}: {fault}" for fault in verdict.faults))
+        if verdict.ok:
+            proof = f"; proved again by {verdict.proved_by}" if verdict.proved_by else ""
+            solved = f"{counted(verdict.scenarios, 'scenario')} solved afresh"
+            say(f"ok {name}: {solved}, worst shortfall {verdict.worst_regret:.6g}{proof}")
+    if not pools:
+        raise InputError(f"{arguments.target} has no finished run to verify")
+    say(f"{pools - faulty:,} of {counted(pools, 'pool')} verified")
+    return Exit.FAILED if faulty else Exit.DONE
+
+
+def _verdicts(arguments: argparse.Namespace, checks: "Checks") -> "Iterable[tuple[str, Verdict]]":
+    from mpdist.core.pool_file import read_pool_file
+    from mpdist.problems.files.read import read_problem, read_problem_of
+    from mpdist.solving.verification import verify_claim
+
+    target, model = arguments.target, arguments.model or arguments.its_model
+    if not model and not Path(target).is_file():
+        from mpdist.sweep.stored import verify_folder
+
+        return verify_folder(target, checks)
+    pool, header = read_pool_file(target)
+    if not model:
+        raise InputError(
+            f"{target}: a pool is verified against its model; name the model's file too"
+        )
+    if arguments.beta is None and arguments.intervals is None:
+        problem = read_problem_of(pool, model)
+    else:
+        problem = read_problem(
+            model, arguments.beta, arguments.intervals, arguments.only, arguments.decimal
+        )
+    claimed = replace(pool, abs_error=header["abs_error"])
+    return [(target, verify_claim(problem, claimed, header["solutions"], checks))]

@@ -1,0 +1,180 @@
+"""Tables as people save them: CSV in any dialect, or xlsx, perhaps under a title."""
+
+import csv
+import io
+import itertools
+import re
+import warnings
+import zipfile
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from decimal import Decimal
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from mpdist.core.arrays import Indices
+from mpdist.problems.files.source import Source, check_size
+
+DELIMITERS = ",;\t|"
+HEADER_SEARCH_ROWS = 50
+BULK_CHARACTERS = 1 << 18
+"""Larger files go through Arrow's reader, and through the forgiving one only if it objects."""
+
+Row = tuple[int, list[str]]
+HeaderScore = Callable[[list[str]], float]
+"""How much a row looks like the header; 0 is not at all."""
+
+
+@dataclass(frozen=True)
+class Table:
+    """Columns of trimmed text, without the empty rows."""
+
+    source: Source
+    header: list[str]
+    header_line: int
+    columns: list[pa.ChunkedArray]
+    lines: Indices
+    delimiter: str
+    """Empty for a workbook."""
+
+
+def fold(heading: str) -> str:
+    """A heading without its case, its punctuation or a unit in brackets."""
+    return re.sub(r"\s*[(\[].*[)\]]$|[\W_]+", "", heading.casefold())
+
+
+def read_table(source: Source, score: HeaderScore) -> Table | None:
+    """The table under the row that scores best, or None if no row scores."""
+    source = source.unpacked()
+    if source.data.startswith(b"PK\x03\x04"):
+        return _read_workbook(source, score)
+    if source.data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise source.error("this is an old or protected Excel file; save it as .xlsx or CSV")
+    text = source.text()
+    found = {d: _find_header(_rows(source, text, d), score) for d in DELIMITERS}
+    delimiter = max(found, key=lambda d: found[d][0])
+    best, (line, header) = found[delimiter]
+    if not best:
+        return None
+    if len(text) > BULK_CHARACTERS and (bulk := _read_bulk(text, delimiter, line, len(header))):
+        return Table(source, header, line, *bulk, delimiter)
+    return _from_rows(source, (line, header), _rows(source, text, delimiter), delimiter)
+
+
+def _find_header(rows: Iterable[Row], score: HeaderScore) -> tuple[float, Row]:
+    filled = (row for row in rows if any(row[1]))
+    scored = [(score(row[1]), row) for row in itertools.islice(filled, HEADER_SEARCH_ROWS)]
+    return max(scored, key=lambda pair: pair[0], default=(0, (0, [])))
+
+
+def _rows(source: Source, text: str, delimiter: str) -> Iterator[Row]:
+    lines = (match.group() for match in re.finditer(r"[^\n]*\n|[^\n]+", text))
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    try:
+        for cells in reader:
+            yield reader.line_num, [_trim(cell) for cell in _rejoin(cells, delimiter)]
+    except csv.Error as error:
+        # Under the wrong delimiter a wide header is one huge cell, which is no fault of the file.
+        if text.count(delimiter, 0, 1 << 16) > 1:
+            raise source.error(f"{error}; check the quotes", reader.line_num) from None
+
+
+def _trim(cell: str) -> str:
+    return cell.strip().strip("\u200b\ufeff")
+
+
+def _rejoin(cells: list[str], delimiter: str) -> list[str]:
+    """Mends an unquoted name such as `ship[P1,W2]`, which the delimiter cut inside its brackets."""
+    joined: list[str] = []
+    pending: list[str] = []
+    depth = 0
+    for cell in cells:
+        depth += cell.count("[") + cell.count("(") - cell.count("]") - cell.count(")")
+        pending.append(cell)
+        if depth <= 0:
+            joined.append(delimiter.join(pending))
+            pending, depth = [], 0
+    return joined + pending
+
+
+def _from_rows(source: Source, header: Row, rows: Iterable[Row], delimiter: str) -> Table:
+    header_line, headings = header
+    width, lines, body = len(headings), [], []
+    for line, cells in rows:
+        if line <= header_line or not any(cells) or cells == headings:
+            continue
+        if delimiter and cells[0].startswith("#") and not any(cells[1:]):
+            continue
+        if delimiter and any(cells[width:]):
+            cure = "put quotes around a name or number that holds the delimiter"
+            raise source.error(f"{len(cells)} cells under {width} headings; {cure}", line)
+        lines.append(line)
+        body.append((cells + [""] * width)[:width])
+    columns = [pa.chunked_array([[row[at] for row in body]], pa.string()) for at in range(width)]
+    return Table(source, headings, header_line, columns, np.array(lines, np.intp), delimiter)
+
+
+def _read_bulk(
+    text: str, delimiter: str, header_line: int, width: int
+) -> tuple[list[pa.ChunkedArray], Indices] | None:
+    names = [str(at) for at in range(width)]
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(text.encode()),
+            pyarrow.csv.ReadOptions(skip_rows=header_line, column_names=names, block_size=1 << 24),
+            pyarrow.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+        )
+    except pa.ArrowInvalid:
+        return None
+    columns = [pc.utf8_trim_whitespace(column) for column in table.columns]
+    filled = np.zeros(len(table), bool)
+    for column in columns:
+        filled |= pc.not_equal(column, "").to_numpy()
+    if not filled.all():
+        columns = [column.filter(filled) for column in columns]
+    return columns, header_line + 1 + np.flatnonzero(filled)
+
+
+def _read_workbook(source: Source, score: HeaderScore) -> Table | None:
+    import openpyxl
+
+    try:
+        archive = zipfile.ZipFile(io.BytesIO(source.data))
+        size = sum(member.file_size for member in archive.infolist())
+    except zipfile.BadZipFile:
+        raise source.error("the workbook is truncated or damaged; save it again") from None
+    check_size(source.name, size)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            book = openpyxl.load_workbook(io.BytesIO(source.data), read_only=True, data_only=True)
+            sheets = {}
+            for sheet in book.worksheets:
+                sheet.reset_dimensions()  # type: ignore[attr-defined]
+                rows = enumerate(sheet.iter_rows(values_only=True), 1)
+                sheets[sheet.title] = [(line, [_text(v) for v in row]) for line, row in rows]
+    except Exception as error:  # openpyxl lets through whatever its XML and zip readers raise
+        raise source.error(f"not a readable .xlsx workbook ({type(error).__name__})") from None
+    found = {title: _find_header(rows, score) for title, rows in sheets.items()}
+    best = max((points for points, _ in found.values()), default=0)
+    titles = [title for title, (points, _) in found.items() if points == best]
+    if not best:
+        return None
+    if len(titles) > 1:
+        raise source.error(
+            f"sheets {titles[0]!r} and {titles[1]!r} both hold such a table; keep one"
+        )
+    return _from_rows(source, found[titles[0]][1], sheets[titles[0]], "")
+
+
+def _text(value: object) -> str:
+    """A number cell is written without any decimal mark, so that it cannot be ambiguous."""
+    if isinstance(value, float) and np.isfinite(value):
+        if value.is_integer():
+            return str(int(value))
+        sign, digits, exponent = Decimal(repr(value)).as_tuple()
+        return f"{'-' * sign}{''.join(map(str, digits))}e{exponent}"
+    return "" if value is None else _trim(str(value))

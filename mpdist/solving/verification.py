@@ -1,0 +1,160 @@
+"""Checking a pool against its model, taking nothing from the run that made it."""
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from mpdist.backends.formulation import Formulation
+from mpdist.backends.regret import Q, QPlus
+from mpdist.backends.scip import Options
+from mpdist.backends.scip_oracles import LEAN, maximise
+from mpdist.core.budget import Budget
+from mpdist.core.errors import InputError, positive, whole
+from mpdist.core.ledger import SLACK, Goal, Ledger
+from mpdist.core.model import FEASIBILITY
+from mpdist.core.pool import Pool
+from mpdist.core.problem import Problem, Solution
+from mpdist.core.settings import Settings
+from mpdist.solving.engine import Engine
+
+SEARCH_S = 20.0
+"""The most time spent searching the whole box for a counterexample, short of `exact`."""
+SCENARIO_S = 10.0
+
+
+@dataclass(frozen=True)
+class Checks:
+    samples: int = 20
+    exact: bool = False
+    tmax: float = 1800.0
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        whole("samples", self.samples, low=0)
+        whole("seed", self.seed, low=0)
+        positive("tmax", self.tmax)
+
+
+@dataclass
+class Verdict:
+    faults: list[str] = field(default_factory=list)
+    scenarios: int = 0
+    """How many times P(f) was solved afresh."""
+    worst_regret: float = 0.0
+    proved_by: str = ""
+
+    @property
+    def ok(self) -> bool:
+        return not self.faults
+
+
+def verify(
+    problem: Problem, pool: Pool, samples: int = 20, exact: bool = False, tmax: float = 1800.0
+) -> Verdict:
+    """Checks each member against the data, and looks for a scenario that beats the pool's error.
+
+    With `exact` the error is also proved again, on the full formulation and by another route.
+    """
+    return verify_claim(problem, pool, len(pool), Checks(samples, exact, tmax))
+
+
+def verify_claim(problem: Problem, pool: Pool, size: int, checks: Checks) -> Verdict:
+    """`size` is the number of members for which the error was claimed."""
+    verdict = Verdict()
+    if len(pool) != size:
+        verdict.faults.append(f"its error was proved for {size} members, but it holds {len(pool)}")
+    same_box = np.array_equal([pool.lower, pool.upper], [problem.lower, problem.upper])
+    if pool.names != problem.names or pool.maximize != problem.maximize or not same_box:
+        verdict.faults.append("it was made for other variables, other intervals or the other sense")
+        return verdict
+    members = [m for k in range(len(pool)) if (m := _member(problem, pool, k, verdict))]
+    if not members or len(members) < len(pool) or pool.abs_error == math.inf:
+        if not len(pool) and pool.abs_error < math.inf:
+            verdict.faults.append("it is empty, but claims a finite error")
+        return verdict
+
+    budget = Budget(math.inf)
+    ledger = Ledger(problem, members, Goal(0.0, len(members), gap=math.inf), budget)
+    allowed = pool.abs_error + ledger.slack * FEASIBILITY / SLACK  # a solver's own tolerance
+    ledger.aim(Goal(allowed, len(members), gap=1e9))  # the first counterexample settles it
+    with Engine(problem, Settings(seed=checks.seed)) as engine:
+        _solve_scenarios(engine, ledger, pool, checks, verdict)
+        if checks.exact and not ledger.witness:
+            _prove_again(ledger, pool, Budget(checks.tmax), verdict)
+        elif not ledger.witness:
+            ledger.budget = Budget(min(checks.tmax, SEARCH_S))
+            engine.certify(ledger)
+    verdict.worst_regret = max(verdict.worst_regret, ledger.witness)
+    if ledger.witness:
+        verdict.faults.append(
+            f"in some scenario its best member falls {ledger.witness:.6g} short of the optimum, "
+            f"more than its error of {pool.abs_error:.6g}"
+        )
+    return verdict
+
+
+def _member(problem: Problem, pool: Pool, k: int, verdict: Verdict) -> Solution | None:
+    try:
+        point = problem.point(pool.solution(k))
+    except InputError as error:
+        verdict.faults.append(f"member {k}: {error}")
+        return None
+    member = None if problem.model.violation(point) else problem.solution(point)
+    if member is None:
+        verdict.faults.append(f"member {k} is infeasible: {problem.model.violation(point)}")
+        return None
+    base = problem.model.constant + problem.sign * member.profit
+    size = float(np.abs(problem.gain * point).sum()) + abs(problem.model.constant)
+    if not abs(base - pool.base[k]) <= SLACK * size or (member.y != pool.y[k]).any():
+        verdict.faults.append(
+            f"member {k} is stored with the value {pool.base[k]:.9g}, not {base:.9g}"
+        )
+        return None
+    return member
+
+
+def _solve_scenarios(
+    engine: Engine, ledger: Ledger, pool: Pool, checks: Checks, verdict: Verdict
+) -> None:
+    """P(f) at the box's ends, at sampled corners and at each member's best scenario."""
+    rng, n = np.random.default_rng(checks.seed), len(ledger.low)
+    corners = np.vstack([np.zeros(n), np.ones(n), rng.random((checks.samples, n)) < 0.5, pool.y])
+    budget = Budget(checks.tmax)
+    for f in np.unique(ledger.low + ledger.width * corners, axis=0):
+        if budget.expired or ledger.witness:
+            break
+        found = engine.optimum(f, Budget(min(budget.left, SCENARIO_S)), proof=True, gap=1e-3)
+        verdict.scenarios += 1
+        for solution in found.solutions:
+            # Its regret at its own best scenario is at least its regret at f (Lemma 2).
+            verdict.worst_regret = max(verdict.worst_regret, ledger.regret(solution))
+            ledger.offer(solution)
+            size = abs(solution.value(f) + ledger.problem.offset)
+            below = solution.value(f) + ledger.problem.offset < 0  # then it bounds |optimum|
+            if below and size < pool.reference_value * (1 - FEASIBILITY):
+                verdict.faults.append(f"an optimum of size {size:.9g} is under its reference value")
+                return
+
+
+def _prove_again(ledger: Ledger, pool: Pool, budget: Budget, verdict: Verdict) -> None:
+    """One plain solve by SCIP, with no callback, cut or bound of mpdist's own."""
+    made_on_q_plus = pool.backend == "scip" and pool.algorithm in ("nuevo", "refijar")
+    formulation = Formulation(ledger.problem)
+    q = Q(formulation, ledger) if made_on_q_plus else QPlus(formulation, ledger)
+    options = Options(
+        cutoff=ledger.target / q.unit,
+        tuning={**LEAN, "limits/bestsol": 1},
+        branch_first=formulation.y.tolist(),
+    )
+    finding = maximise(formulation, q.model(), budget, options)
+    if finding.solutions and not ledger.offer(*finding.solutions):
+        finding = maximise(formulation, q.model(), budget, replace(options, tuning=LEAN))
+    if ledger.offer(*finding.solutions) or ledger.witness:
+        return
+    if finding.bound <= ledger.target + ledger.slack:
+        verdict.proved_by = f"{'Q' if made_on_q_plus else 'Q+'} on SCIP"
+    else:
+        verdict.faults.append(
+            f"not proved again: the bound stopped at {finding.bound:.6g}; raise --tmax"
+        )

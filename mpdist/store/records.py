@@ -1,0 +1,50 @@
+"""What the store is given to keep."""
+
+import json
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(frozen=True, slots=True)
+class RunSpec:
+    """One row of the frozen plan. The two texts are JSON, which keeps a large plan small."""
+
+    run_id: str
+    instance_id: str
+    config: str
+    """Every setting, under dotted keys."""
+    inputs: str
+    """The SHA-256 of each input file, by the key that names it."""
+    effort: float
+    """A guess at the run's length, only to order runs."""
+    threads: int
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        values: dict[str, Any] = json.loads(self.config)
+        return values
+
+
+@dataclass(frozen=True)
+class Environment:
+    host: str
+    cpu: str
+    versions: dict[str, str]
+
+
+@dataclass
+class Progress:
+    """An unfinished run, over all its attempts."""
+
+    attempts: int = 0
+    wall_s: float = 0.0
+    solutions: int = 0
+    rel_error: float | None = None
+    peak_memory_mb: float = 0.0
+    running: bool = False
+
+
+@dataclass(frozen=True)
+class Failure:
+    cause: str
+    traceback: str = ""

@@ -1,0 +1,46 @@
+"""How far a sweep has come, from its folder alone."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from mpdist.store.folder import Folder, Location
+from mpdist.store.lock import driver_of
+from mpdist.store.reader import read_plan, read_progress, read_table
+from mpdist.store.records import Progress, RunSpec
+
+
+@dataclass(frozen=True)
+class SweepStatus:
+    """Each planned run is finished, running, failed or waiting."""
+
+    plan: dict[str, RunSpec]
+    finished: set[str]
+    running: dict[str, Progress]
+    failed: dict[str, str]
+    """The cause of each one's last failure."""
+    resumable: set[str]
+    """Waiting runs that were interrupted, and will continue from their stored pool."""
+    driver: dict[str, Any] | None
+
+    @property
+    def waiting(self) -> int:
+        return len(self.plan.keys() - self.finished - self.running.keys() - self.failed.keys())
+
+
+def read_status(location: Location) -> SweepStatus:
+    folder = Folder.existing(location)
+    driver, progress = driver_of(folder), read_progress(folder)
+    finished = set(read_table(folder, "runs", ["run_id"])["run_id"].to_pylist())
+    begun = {key: state for key, state in progress.items() if key not in finished}
+    running = {key: state for key, state in begun.items() if state.running and driver}
+    failed = {
+        row["run_id"]: row["cause"]
+        for row in read_table(folder, "failures", ["run_id", "attempt", "cause"]).to_pylist()
+        if row["run_id"] not in finished
+        and row["attempt"] >= begun.get(row["run_id"], Progress()).attempts
+    }
+    failed = {key: cause for key, cause in failed.items() if key not in running}
+    plan = {spec.run_id: spec for spec in read_plan(folder)}
+    return SweepStatus(
+        plan, finished, running, failed, begun.keys() - running - failed.keys(), driver
+    )

@@ -1,0 +1,180 @@
+"""The driver's side of a results folder. Nothing else writes to one."""
+
+import json
+import math
+import time
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import asdict, replace
+from datetime import UTC, datetime
+from typing import Any, Self
+
+import pyarrow as pa
+
+from mpdist.core.errors import InputError
+from mpdist.core.pool_file import header_of, member_rows
+from mpdist.core.result import Result
+from mpdist.store import upkeep
+from mpdist.store.checkpoint import decode_checkpoint, encode_checkpoint
+from mpdist.store.folder import Folder, Location, StorageError
+from mpdist.store.lock import Lock
+from mpdist.store.parts import write_batch
+from mpdist.store.reader import read_plan, read_progress
+from mpdist.store.records import Environment, Failure, Progress, RunSpec
+from mpdist.store.schemas import DETAILS, FORMAT, SCHEMAS
+
+FLUSH_S = 0.75
+"""With a worker's reports, this puts a new member on disk within two seconds."""
+
+
+class Writer:
+    """A context manager that holds the folder's lock. `notify` is told of anything set aside."""
+
+    def __init__(self, location: Location, notify: Callable[[str], None]) -> None:
+        self.folder, self._notify = Folder(location), notify
+        self._lock = Lock(self.folder)
+        self._rows: dict[str, list[dict[str, Any]]] = defaultdict(list)
+        self._unsaved: dict[str, Result] = {}
+        self._flushed_at = -math.inf
+        self._saved_progress: dict[str, Any] | None = None
+
+    def __enter__(self) -> Self:
+        folder = self.folder
+        is_new = not folder.check_format()
+        if is_new and any(folder.names(table) for table in (*SCHEMAS, "checkpoints")):
+            raise StorageError(f"{folder} holds tables but no format.json; choose another out")
+        try:
+            self._lock.acquire()
+            self._open(is_new)
+        except BaseException:
+            self._lock.release()
+            raise
+        return self
+
+    def _open(self, is_new: bool) -> None:
+        folder = self.folder
+        if is_new:
+            folder.write_json("format.json", {"format": FORMAT})
+        for table in SCHEMAS if folder.local else ():
+            with folder.explaining("write to"):
+                (folder.local / table).mkdir(exist_ok=True)  # type: ignore[operator]
+        self.finished, damaged = upkeep.repair(folder)
+        for path in damaged:
+            self._notify(f"{path} is damaged: it is now in damaged/, and its runs will be redone")
+        stored = read_progress(folder).items()
+        self.progress = {k: replace(p, running=False) for k, p in stored if k not in self.finished}
+        self._checkpointed = {name.removesuffix(".parquet") for name in folder.names("checkpoints")}
+        self._drop_checkpoints(list(self._checkpointed & self.finished))
+
+    def __exit__(self, *_: object) -> None:
+        self._lock.release()
+
+    def freeze(self, plan: Sequence[RunSpec]) -> None:
+        """Adds to the stored plan the runs that are new, or whose files have moved."""
+        stored = {spec.run_id: spec.config for spec in read_plan(self.folder)}
+        if new := [spec for spec in plan if stored.get(spec.run_id) != spec.config]:
+            columns = {key: [getattr(spec, key) for spec in new] for key in SCHEMAS["plan"].names}
+            write_batch(self.folder, {"plan": pa.table(columns, SCHEMAS["plan"])})
+
+    def begin(self, run_id: str) -> Result | None:
+        """Counts an attempt, and returns what it can continue from."""
+        progress = self.progress.setdefault(run_id, Progress())
+        progress.attempts += 1
+        progress.running = True
+        return self.latest(run_id)
+
+    def latest(self, run_id: str) -> Result | None:
+        """An unfinished run's last snapshot, with all the time that it is known to have spent."""
+        result, path = self._unsaved.get(run_id), f"checkpoints/{run_id}.parquet"
+        if result is None and run_id in self._checkpointed:
+            try:
+                result = decode_checkpoint(self.folder.read(path) or b"", path)
+            except StorageError:
+                raise
+            except InputError:
+                self.folder.set_aside(path)
+                self._checkpointed.discard(run_id)
+                self._notify(f"{path} is damaged: it is now in damaged/, and its run starts again")
+        return result and replace(result, wall_s=max(result.wall_s, self.progress[run_id].wall_s))
+
+    def advance(self, run_id: str, wall_s: float, memory_mb: float, news: Result | None) -> None:
+        progress = self.progress[run_id]
+        progress.wall_s = max(progress.wall_s, wall_s)
+        progress.peak_memory_mb = max(progress.peak_memory_mb, memory_mb)
+        if news:
+            progress.solutions = len(news.pool)
+            progress.rel_error = news.rel_error if math.isfinite(news.rel_error) else None
+            self._unsaved[run_id] = news
+
+    def finish(self, spec: RunSpec, result: Result, where: Environment) -> None:
+        key, settings = {"run_id": spec.run_id}, spec.settings
+        progress = self.progress.pop(spec.run_id)
+        self._unsaved.pop(spec.run_id, None)
+        self._rows["runs"].append(
+            key
+            | result.summary()
+            | {
+                "instance_id": spec.instance_id,
+                "problem": settings["problem"],
+                "seed": settings["seed"],
+                "attempts": progress.attempts,
+                "peak_memory_mb": progress.peak_memory_mb,
+                "config": spec.config,
+                "versions": json.dumps(where.versions),
+                "host": where.host,
+                "cpu": where.cpu,
+                "finished_at": datetime.now(UTC),
+            }
+        )
+        curve = {
+            "curve_solutions": [size for size, _ in result.curve],
+            "curve_abs_error": [error for _, error in result.curve],
+        }
+        self._rows["pools"].append(key | header_of(result.pool) | curve)
+        self._rows["solutions"] += [key | row for row in member_rows(result.pool)]
+        self._rows["trace"] += [key | step._asdict() for step in result.trace]
+
+    def fail(self, run_id: str, failure: Failure, host: str) -> None:
+        progress = self.progress.setdefault(run_id, Progress())
+        progress.running = False
+        when = {"attempt": progress.attempts, "host": host, "failed_at": datetime.now(UTC)}
+        self._rows["failures"].append({"run_id": run_id, **asdict(failure), **when})
+
+    def flush_if_due(self) -> None:
+        if time.monotonic() - self._flushed_at >= FLUSH_S:
+            self.flush()
+
+    def flush(self) -> None:
+        self._flushed_at = time.monotonic()
+        self._lock.check()
+        stored = [row["run_id"] for row in self._rows["runs"]]
+        for tables in ((*DETAILS, "runs"), ("failures",)):
+            if self._rows[tables[-1]]:
+                batch = {t: pa.Table.from_pylist(self._rows[t], SCHEMAS[t]) for t in tables}
+                write_batch(self.folder, batch)
+                for table in tables:
+                    self._rows[table].clear()
+        self.finished.update(stored)
+        progress = {run_id: asdict(state) for run_id, state in self.progress.items()}
+        if progress != self._saved_progress:
+            self.folder.write_json("progress.json", progress)
+            self._saved_progress = progress
+        if self._unsaved:
+            with ThreadPoolExecutor(8) as writers:
+                self._checkpointed.update(writers.map(self._save_checkpoint, self._unsaved))
+            self._unsaved.clear()
+        self._drop_checkpoints(stored)
+
+    def _save_checkpoint(self, run_id: str) -> str:
+        self.folder.write(f"checkpoints/{run_id}.parquet", encode_checkpoint(self._unsaved[run_id]))
+        return run_id
+
+    def _drop_checkpoints(self, run_ids: list[str]) -> None:
+        for run_id in self._checkpointed.intersection(run_ids):
+            self.folder.delete(f"checkpoints/{run_id}.parquet")
+            self._checkpointed.discard(run_id)
+
+    def merge(self) -> None:
+        self._lock.check()
+        upkeep.merge(self.folder)

@@ -1,0 +1,1 @@
+"""Hydra → plan → Ray actors → store. The only home of Ray and Hydra."""

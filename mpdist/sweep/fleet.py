@@ -1,0 +1,160 @@
+"""The actors: asked for ahead of the cluster's size so that it grows, and let go when idle."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import ray
+
+from mpdist.core.errors import InputError
+from mpdist.store.records import Environment, RunSpec
+from mpdist.sweep.environment import this_environment
+from mpdist.sweep.options import Options
+from mpdist.sweep.worker import Phase, Worker
+
+LEAST_AHEAD = 8
+"""Requests kept pending: this many, or as many as there are actors, so that a cluster doubles."""
+MOST_FAILED_STARTS = 8
+SURVEY_S = 2.0
+COMPLAIN_AFTER_S = 15.0
+
+_Actor: Any = ray.remote(max_restarts=0, max_task_retries=0)(Worker)
+
+
+@dataclass(eq=False)
+class Slot:
+    """An actor, and the one call that it may have in flight."""
+
+    actor: Any
+    threads: int
+    call: Any
+    where: Environment | None = None
+    """None until it has started."""
+    node: str = ""
+    spec: RunSpec | None = None
+    phase: Phase | None = None
+    deadline: float = float("inf")
+
+
+class Fleet:
+    def __init__(
+        self,
+        options: Options,
+        cpus: int | None,
+        variables: dict[str, str],
+        notify: Callable[[str], None],
+    ) -> None:
+        """`cpus` is all there will ever be, or None on a cluster, which may grow."""
+        self._options, self._cpus, self._variables, self._notify = options, cpus, variables, notify
+        self.slots: list[Slot] = []
+        self._refused: set[str] = set()
+        self._failed_starts, self._surveyed = 0, 0.0
+        self._starved_since: dict[int, float] = {}
+        self._complained: set[int] = set()
+
+    def scale(self, demand: dict[int, int]) -> None:
+        """Matches the actors without a run to the runs that wait."""
+        spare: dict[int, list[Slot]] = {threads: [] for threads in demand}
+        for slot in sorted(self.slots, key=lambda slot: slot.where is None):
+            if slot.spec is None:
+                if len(spare.get(slot.threads, ())) < demand.get(slot.threads, 0):
+                    spare[slot.threads].append(slot)
+                else:
+                    self.dismiss(slot)
+        ahead = max(LEAST_AHEAD, sum(slot.where is not None for slot in self.slots))
+        for threads, waiting in demand.items():
+            for _ in range(min(waiting, ahead) - len(spare[threads])):
+                if self._has_room(threads):
+                    self._hire(threads)
+
+    def _has_room(self, threads: int) -> bool:
+        # A request that no node can meet must not hold the place of one that can.
+        placed = [
+            s
+            for s in self.slots
+            if s.where or s.threads == threads or s.threads not in self._complained
+        ]
+        if len(placed) >= (self._options.workers or float("inf")):
+            return False
+        return self._cpus is None or sum(s.threads for s in self.slots) + threads <= self._cpus
+
+    def _hire(self, threads: int) -> None:
+        wants: dict[str, Any] = {"num_cpus": threads}
+        if self._options.memory and self._cpus is None:
+            wants["memory"] = self._options.memory
+        if self._refused:
+            wants["label_selector"] = {"ray.io/node-id": f"!in({','.join(sorted(self._refused))})"}
+        actor = _Actor.options(**wants).remote()
+        self.slots.append(Slot(actor, threads, actor.hello.remote(self._variables)))
+
+    def dismiss(self, slot: Slot) -> None:
+        ray.kill(slot.actor)
+        self.slots.remove(slot)
+
+    def greet(self, slot: Slot) -> None:
+        """Takes a new actor's answer."""
+        try:
+            theirs, where, node = ray.get(slot.call)
+        except ray.exceptions.RayError as error:
+            self.dismiss(slot)
+            self._failed_starts += 1
+            if self._failed_starts >= MOST_FAILED_STARTS + len(self.slots):
+                cause = str(error).strip().splitlines()[-1]
+                raise InputError(
+                    f"workers cannot start; is mpdist installed on them? {cause}"
+                ) from None
+            return
+        ours = this_environment().versions
+        if any(theirs.get(key) != ours[key] for key in ("mpdist", "build")):
+            self.dismiss(slot)
+            self._refuse(node, where.host, theirs, ours)
+            return
+        slot.where, slot.node, slot.call, self._failed_starts = where, node, None, 0
+
+    def _refuse(self, node: str, host: str, theirs: dict[str, str], ours: dict[str, str]) -> None:
+        has, needs = (f"{v.get('mpdist')} (build {v.get('build')})" for v in (theirs, ours))
+        message = f"refused the worker on {host}: it has mpdist version {has}, not {needs}"
+        if node not in self._refused:
+            self._refused.add(node)
+            self._notify(message)
+        if not self._nodes_with(1):
+            raise InputError(f"{message}, and there is no other; install the same one everywhere")
+
+    def _nodes_with(self, threads: int) -> list[str]:
+        return [
+            node["NodeID"]
+            for node in ray.nodes()  # type: ignore[no-untyped-call]
+            if node["Alive"]
+            and node["NodeID"] not in self._refused
+            and node["Resources"].get("CPU", 0) >= threads
+            and node["Resources"].get("memory", 0) >= (self._options.memory or 0)
+        ]
+
+    def node_is_gone(self, slot: Slot) -> bool:
+        return slot.node not in self._nodes_with(0)
+
+    def hopeless(self, demand: dict[int, int]) -> dict[int, str]:
+        """Says when runs have no actor, and returns the threads waited for too long, with why."""
+        now, lost = time.monotonic(), {}
+        if now - self._surveyed < SURVEY_S:
+            return {}
+        self._surveyed = now
+        for threads in demand:
+            fits = self._cpus is not None or bool(self._nodes_with(threads))
+            if any(s.where and (fits or s.threads == threads) for s in self.slots):
+                self._starved_since.pop(threads, None)
+                self._complained.discard(threads)
+                continue
+            memory = f" and {self._options.memory >> 20} MB" if self._options.memory else ""
+            request = f"{threads} CPU{'s' * (threads > 1)} (threads={threads}){memory}"
+            reason = f"no node has {request} free" if fits else f"no node has {request}"
+            waited = now - self._starved_since.setdefault(threads, now)
+            if waited >= self._options.patience:
+                lost[threads] = f"{reason}, after waiting ray.patience={self._options.patience:g} s"
+            elif threads not in self._complained and (not fits or waited > COMPLAIN_AFTER_S):
+                self._complained.add(threads)
+                self._notify(
+                    f"{reason}; waiting up to {self._options.patience:g} s for one to join"
+                )
+        return lost
