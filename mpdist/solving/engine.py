@@ -61,7 +61,7 @@ class Engine:
         while proof and not budget.expired:
             # P(f) is a box of one point, so the run's own algorithm can prove a guess.
             best = finding.solutions[0]
-            epsilon = gap / (1 + gap) * abs(best.value(f) + self.problem.offset)
+            epsilon = gap / 2 * abs(best.value(f) + self.problem.offset)
             ledger = Ledger(self.problem.at(f), [best], Goal(epsilon, sys.maxsize, 0.0), budget)
             ledger.prove(finding.bound - best.value(f))
             self.certify(ledger)

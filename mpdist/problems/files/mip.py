@@ -31,11 +31,12 @@ _REFUSED = {
 
 
 def read_mip(source: Source, text: str) -> Model:
-    kind, subscripts = _kind(source, text), list[str]()
+    kind = _kind(source, text)
+    subscripts = sorted(set(_SUBSCRIPT.findall(text))) if kind == "lp" else []
+    numbers = {subscript: at for at, subscript in enumerate(subscripts)}
 
     def mask(match: re.Match[str]) -> str:
-        subscripts.append(match[0])
-        return f"#mpdist{len(subscripts) - 1}#"
+        return f"#mpdist{numbers[match[0]]}#"
 
     def unmask(masked: str) -> str:
         return _MASK.sub(lambda match: subscripts[int(match[1])], masked) if subscripts else masked

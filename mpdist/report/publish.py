@@ -1,0 +1,83 @@
+"""Putting a report together, and writing its files."""
+
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from mpdist.core.durable import write_file
+from mpdist.core.errors import InputError
+from mpdist.core.pool import Pool
+from mpdist.core.text import counted
+from mpdist.report import exports
+from mpdist.report.figures import Painter
+from mpdist.report.findings import cautions, findings
+from mpdist.report.page import Page, Section
+from mpdist.report.pool_figures import pool_charts, win_shares
+from mpdist.report.statistics import SHIFT_S
+from mpdist.report.study import Study
+from mpdist.report.tables import comparison_table, default_grouping, summary_table
+
+_SUMMARY = (
+    "Times, pool sizes and errors are over each group's finished runs, certified or not. "
+    f"sgm is the geometric mean shifted by {SHIFT_S:g} s. Errors are proved, relative to the optimum."
+)
+_COMPARISON = (
+    "On the instances that both methods finished. A certified run beats an uncertified one, and "
+    "otherwise the faster wins. The time ratio is the geometric mean of first over second, with "
+    "its 95% interval."
+)
+
+
+def study_page(study: Study, by: Sequence[str] | None = None, figures: bool = True) -> Page:
+    comparison = comparison_table(study)
+    tables = [Section("summary", "Summary", _SUMMARY, summary_table(study, by))]
+    if len(comparison):
+        tables.append(Section("comparison", "Methods compared", _COMPARISON, comparison))
+    failures = study.details("failures", study.runs)[["run_id", "attempt", "host", "cause"]]
+    labels = ["run_id", *default_grouping(study), "seed", "status"]
+    each = study.runs[[*labels, "solutions", "rel_error", "wall_s", "attempts"]]
+    appendix = [
+        Section("failures", "Failures", f"{counted(len(failures), 'failed attempt')}.", failures),
+        Section("provenance", "Provenance", f"From {', '.join(study.folders)}.", study.provenance()),
+        Section("runs", "Every run", "In the order in which they finished.", each),
+    ]
+    charts = list(Painter(study).charts(comparison)) if figures and len(study.finished) else []
+    title = f"mpdist report: {', '.join(Path(folder).name or folder for folder in study.folders)}"
+    return Page(title, findings(study, comparison), cautions(study), tables, charts, appendix)
+
+
+def pool_page(pool: Pool, name: str, figures: bool = True) -> Page:
+    if not len(pool):
+        raise InputError(f"{name}: the pool is empty, so there is nothing to show")
+    settled = pool.settled()
+    lines = [
+        f"{counted(len(pool), 'member')}, the best of which is always within {pool.abs_error:.6g} "
+        "of the optimum while the costs stay in their intervals.",
+        f"{len(settled)} of {len(pool.names)} uncertain binaries are the same in every member.",
+    ]
+    differing = [
+        ", ".join(name for name, on in zip(pool.names, y, strict=True) if on and name not in settled)
+        for y in pool.y
+    ]
+    members = pd.DataFrame({"member": range(len(pool)), "sets": differing, "wins_percent": 100 * win_shares(pool)})
+    text = "What each member sets to 1 beyond the binaries that all set, and how often it wins."
+    charts = pool_charts(pool) if figures else []
+    return Page(f"mpdist pool: {name}", lines, (), [Section("members", "Members", text, members)], charts)
+
+
+def write_report(page: Page, out: Path, formats: Sequence[str] = ("svg",)) -> Path:
+    """Writes the page, each table three ways and each figure in `formats`. Returns the page's path."""
+    out.mkdir(parents=True, exist_ok=True)
+    writers = {"csv": exports.to_csv, "md": exports.to_markdown, "tex": exports.to_latex}
+    for section in page.tables:
+        for suffix, export in writers.items():
+            write_file(out / f"{section.name}.{suffix}", export(section.table).encode())
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        for chart in page.charts:
+            for kind in formats:
+                write_file(out / f"{chart.name}.{kind}", chart.render(kind))
+        write_file(out / "report.html", page.html().encode())
+    return out / "report.html"
