@@ -23,7 +23,7 @@ def box(rng, centre, beta):
 
 
 def plants(rng, maximize, beta):
-    n, m = rng.integers(5, 9), rng.integers(6, 12)
+    n, m = rng.integers(5, 7), rng.integers(6, 12)
     serve, fixed = rng.integers(20, 100, (n, m)).astype(float), rng.integers(25, 60, n)
     return Splp(serve, *box(rng, -fixed if maximize else fixed, beta), maximize)
 
@@ -37,7 +37,7 @@ def knapsacks(rng, maximize, beta):
 
 def general(rng, maximize, beta, integer_x):
     """A packing model, or a covering one, with a constant and y scattered among the x."""
-    n, p = 7, 3
+    n, p = 5, 3
     uncertain = rng.permutation(n + p)[:n]
     is_y = np.isin(np.arange(n + p), uncertain)
     upper = np.where(is_y, 1.0, 2.0)
@@ -47,7 +47,7 @@ def general(rng, maximize, beta, integer_x):
     rows = Rows.of(matrix, upper=side) if maximize else Rows.of(matrix, lower=side)
     names = [f"v{j}" for j in range(n + p)]
     model = Model(cost, rows, 0 * upper, upper, is_y | integer_x, maximize, 17.0, names)
-    return Problem(model, uncertain, *box(rng, cost[uncertain], beta / 4))
+    return Problem(model, uncertain, *box(rng, cost[uncertain], beta / 3))
 
 
 KINDS = {

@@ -22,3 +22,22 @@ def data():
     if not DATA.is_dir():
         pytest.skip("the public benchmark files are not beside this checkout")
     return DATA
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Runs a command that starts no Ray, in this process and in an empty folder."""
+    from mpdist.cli.main import main
+
+    monkeypatch.chdir(tmp_path)
+
+    def run(*words, code=0):
+        capsys.readouterr()
+        returned = main([str(word) for word in words])
+        printed = capsys.readouterr()
+        assert returned == code, printed
+        if code == 2:
+            assert printed.err.splitlines()[-1].startswith("mpdist: error: ")
+        return printed
+
+    return run

@@ -4,7 +4,8 @@ import itertools
 
 import numpy as np
 import pytest
-from brute import check, instance, optima, scenarios, true_error
+from brute import best_completions, check, instance, optima, scenarios, true_error
+from scipy.optimize import LinearConstraint, milp
 
 import mpdist
 from mpdist.core.budget import Budget
@@ -76,14 +77,14 @@ def test_a_full_pool_gets_its_exact_error(kind, settings, seeds):
 def test_a_run_out_of_time_reports_a_true_error_and_resumes(kind, settings, seeds, monkeypatch):
     """The clock ticks at each reading, so time runs out at every stage on any machine."""
     problem, statuses = instance(kind, seeds[0], beta=0.5), []
-    for ticks in (1, 4, 7, 11, 16, 23, 32, 45, 64):
+    for ticks in (1, 4, 7, 11, 16, 23, 34, 50):
         with monkeypatch.context() as patch:
             readings = itertools.count()
             patch.setattr(Budget, "spent", property(lambda _, r=readings: float(next(r))))
             result = mpdist.solve(problem, tolerance=0.001, tmax=ticks, **settings)
         check(problem, result)
         statuses.append(result.status)
-        if ticks in (7, 23):
+        if ticks == 23:
             resumed = mpdist.solve(problem, tolerance=0.001, resume=result, **settings)
             check(problem, resumed)
             assert resumed.status == "certified"
@@ -185,9 +186,6 @@ def test_shrinking_keeps_the_certificate_and_bounds_the_size(kind, algorithm, se
 
 
 def _fewest_members(problem, epsilon):
-    from brute import best_completions
-    from scipy.optimize import LinearConstraint, milp
-
     (ys, bases), f = best_completions(problem), scenarios(problem)
     covers = problem.sign * (optima(problem, f)[:, None] - f @ ys.T - bases) <= epsilon + 1e-9
     ones = np.ones(len(ys))

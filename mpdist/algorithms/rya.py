@@ -5,11 +5,15 @@ from mpdist.core.ledger import Ledger
 from mpdist.core.oracles import LocalSearch, NodeOracle
 
 
-def rya(ledger: Ledger, oracle: NodeOracle, search: LocalSearch, depth_first: bool) -> None:
-    """One tree for the whole run: a new member only lowers regrets, so closed nodes stay closed."""
+def fill(ledger: Ledger, search: LocalSearch) -> None:
+    """Adds members for as long as local search finds any."""
     while not ledger.settled and ledger.offer(*search.hunt()):
         pass
 
+
+def rya(ledger: Ledger, oracle: NodeOracle, search: LocalSearch, depth_first: bool) -> None:
+    """One tree for the whole run: a new member only lowers regrets, so closed nodes stay closed."""
+    fill(ledger, search)
     frontier = Frontier(oracle.root(), capacity=0 if depth_first else BEST_FIRST_CAPACITY)
     while frontier and not ledger.settled:
         if nodes := frontier.take(oracle.batch, ledger.threshold):

@@ -32,8 +32,9 @@ class Formulation:
     lazy = False
     """Whether `model` lacks rows that `cuts` supplies on demand."""
 
-    def __init__(self, problem: Problem, model: Model | None = None) -> None:
-        self.problem = problem
+    def __init__(self, problem: Problem, model: Model | None = None, strong: bool = False) -> None:
+        """`strong` says that the LP relaxation is tight, so that general cuts would not pay."""
+        self.problem, self.strong = problem, strong
         self.model = _maximising(problem) if model is None else model
         self.y: Indices = problem.uncertain
 

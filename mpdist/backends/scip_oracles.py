@@ -22,7 +22,15 @@ LEAN: Tuning = {
     "presolving/maxrestarts": 0,
     "branching/pscost/priority": 100_000,
 }
-"""Q⁺ has a weak relaxation and many alike solutions: cheap nodes beat SCIP's defaults."""
+"""Where P's own relaxation is tight, cheap nodes beat SCIP's defaults on Q⁺."""
+
+CUTTING: Tuning = {
+    **LEAN,
+    "separating": "DEFAULT_META_PARAM_VALUE",
+    "separating/maxrounds": 1,
+    "branching/pscost/priority": 2000,
+}
+"""A model that nobody has reformulated needs SCIP's cuts and its reliability branching."""
 
 STEP_SOLUTIONS = 4
 """A tuned step ends after this many improving solutions, and returns them all."""
@@ -63,13 +71,17 @@ def complete(formulation: Formulation, task: Completion, budget: Budget, seed: i
     return maximise(formulation, model, budget, options)
 
 
+def tuned_for(q: QPlus) -> Tuning:
+    return LEAN if q.formulation.strong else CUTTING
+
+
 def regret_options(q: QPlus, settings: Settings, cutoff: float | None) -> Options:
     """SCIP's defaults and the gap α as in the thesis, or else lean settings and a cutoff."""
     if settings.faithful:
         return Options(relative_gap=settings.mip_gap, seed=settings.seed)
     cuts = q.formulation.cuts
     callbacks = Callbacks(at_solution=cuts, at_node=cuts) if q.formulation.lazy else None
-    return Options(cutoff=cutoff, seed=settings.seed, tuning=LEAN, callbacks=callbacks)
+    return Options(cutoff=cutoff, seed=settings.seed, tuning=tuned_for(q), callbacks=callbacks)
 
 
 class ScipRegret:
@@ -115,27 +127,24 @@ class ScipRelaxation:
 
 
 class HammingSearch:
-    """Q⁺ within a few flips of a known y, for a few nodes. Its bounds prove nothing."""
+    """Q⁺ within a few flips of the newest member, for a few nodes. Its bounds prove nothing."""
 
     def __init__(self, q: QPlus, settings: Settings) -> None:
         self._q, self._ledger, self._settings = q, q.ledger, settings
 
     def hunt(self) -> Sequence[Solution]:
-        return self._around(self._ledger.members[-1].y, self._ledger.threshold)
-
-    def polish(self, solution: Solution) -> Solution:
-        regret = self._ledger.regret(solution)
-        return next(iter(self._around(solution.y, max(regret, self._ledger.threshold))), solution)
-
-    def _around(self, y: Bools, above: float) -> list[Solution]:
         q, ledger = self._q, self._ledger
-        model = q.model().with_rows(q.distance_rows(y[None], 0, BALL_RADIUS))
+        model = q.model().with_rows(q.distance_rows(ledger.members[-1].y[None], 0, BALL_RADIUS))
         options = Options(
-            cutoff=(above + ledger.slack) / q.unit,
+            cutoff=(ledger.threshold + ledger.slack) / q.unit,
             solutions=STEP_SOLUTIONS,
             seed=self._settings.seed,
             tuning={**LEAN, "limits/nodes": BALL_NODES},
         )
         points = run_scip(model, ledger.budget, options).points
         found = q.formulation.solutions(points, ledger.budget)
-        return [solution for solution in found if ledger.regret(solution) > above]
+        return [solution for solution in found if ledger.regret(solution) > ledger.threshold]
+
+    def polish(self, solution: Solution) -> Solution:
+        """Unchanged: a solve for each solution doubles a run's time and saves no members."""
+        return solution

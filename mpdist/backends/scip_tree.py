@@ -6,13 +6,12 @@ import numpy as np
 
 from mpdist.backends.regret import QPlus
 from mpdist.backends.scip import CAREFUL, ROW_TOLERANCE, Callbacks, Options, Tuning, run_scip
-from mpdist.backends.scip_oracles import LEAN
+from mpdist.backends.scip_oracles import tuned_for
 from mpdist.core.arrays import Floats
 from mpdist.core.model import Rows
 from mpdist.core.oracles import Expansion, LocalSearch, Node
 from mpdist.core.settings import Settings
 
-TREE: Tuning = {}
 REPORT_DEPTHS = 8
 """The proved error is read from SCIP at nodes whose depth is a multiple of this."""
 
@@ -41,7 +40,7 @@ class ScipTree:
             at_bound=lambda bound: ledger.prove(bound * q.unit),
             node_depths=1 if lazy else REPORT_DEPTHS,
         )
-        tuning = {**LEAN, **TREE, **self._search_order(), **node.state}
+        tuning = {**tuned_for(q), **self._search_order(), **node.state}
         options = Options(q.cutoff, seed=self._settings.seed, tuning=tuning, callbacks=callbacks)
         members = len(ledger)
         bound = min(node.bound, run_scip(q.model(), ledger.budget, options).bound * q.unit)

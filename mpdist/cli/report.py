@@ -14,11 +14,17 @@ MOST_PRINTED = 100
 
 
 def configure(parser: Parser) -> None:
-    parser.add_argument("folders", nargs="+", metavar="DIR", help="results folders, or one pool file")
+    parser.add_argument(
+        "folders", nargs="+", metavar="DIR", help="results folders, or one pool file"
+    )
     parser.add_argument("--by", action="append", metavar="KEY,KEY", help="default: what varies")
-    parser.add_argument("--where", action="append", default=[], metavar="KEY=A,B", help="keep these runs")
+    parser.add_argument(
+        "--where", action="append", default=[], metavar="KEY=A,B", help="keep these runs"
+    )
     parser.add_argument("--pool", metavar="RUN_ID", help="report on this one run's pool")
-    parser.add_argument("--out", type=Path, metavar="DIR", help="default: report/ in the first folder")
+    parser.add_argument(
+        "--out", type=Path, metavar="DIR", help="default: report/ in the first folder"
+    )
     parser.add_argument("--format", default="svg", help="of the figures: svg, pdf, png, or none")
 
 
@@ -27,15 +33,23 @@ def execute(arguments: argparse.Namespace) -> Exit:
     from mpdist.report import exports
     from mpdist.report.publish import write_report
 
-    kinds = [one_of("--format", k, ("svg", "pdf", "png", "none")) for k in arguments.format.split(",")]
+    kinds = [
+        one_of("--format", k, ("svg", "pdf", "png", "none")) for k in arguments.format.split(",")
+    ]
     page, default_out = _page(arguments, figures="none" not in kinds)
     for section in page.tables:
         table = section.table
         rows = exports.cells(table.head(MOST_PRINTED))
         print_table(exports.headings(table), rows, exports.label_count(table))
-        say(f"and {len(table) - len(rows):,} more rows in {section.name}.csv" if len(table) > len(rows) else "")
+        say(
+            f"and {len(table) - len(rows):,} more rows in {section.name}.csv"
+            if len(table) > len(rows)
+            else ""
+        )
     say(*page.findings, *(f"Note: {line}" for line in page.cautions))
-    say(f"The page is {write_report(page, arguments.out or default_out, kinds)}, with its tables and figures beside it")
+    say(
+        f"The page is {write_report(page, arguments.out or default_out, kinds)}, with its tables and figures beside it"
+    )
     return Exit.DONE
 
 

@@ -4,7 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from mpdist.core.arrays import Bools
+from mpdist.core.arrays import Bools, Floats
+from mpdist.core.budget import Budget
+from mpdist.core.ledger import Ledger
 from mpdist.core.problem import Solution
 
 
@@ -78,6 +80,17 @@ class LocalSearch(Protocol):
 
     def polish(self, solution: Solution) -> Solution:
         """A solution near this one with at least its regret."""
+
+
+class Solver(Protocol):
+    """A whole algorithm with its oracles, for what is built on top of one."""
+
+    def certify(self, ledger: Ledger) -> None: ...
+
+    def local_search(self, ledger: Ledger) -> LocalSearch: ...
+
+    def optimum(self, f: Floats, budget: Budget, proof: bool) -> Finding:
+        """Solves P(f). Without `proof` a good solution will do, and the bound may be loose."""
 
 
 class NoLocalSearch:

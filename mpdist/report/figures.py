@@ -28,14 +28,18 @@ class Painter:
         self._study, self._runs = study, study.finished.assign(method=study.methods)
         self._runs = self._runs.dropna(subset="wall_s")
         counts = self._runs["method"].value_counts(sort=False).sort_index()
-        self._methods = sorted(counts.sort_values(ascending=False, kind="stable").index[: len(COLOURS)])
+        self._methods = sorted(
+            counts.sort_values(ascending=False, kind="stable").index[: len(COLOURS)]
+        )
         self._note = f" Only {len(COLOURS)} methods are drawn." * (len(counts) > len(COLOURS))
         self._times = by_instance(study, "wall_s")[self._methods]
         self._certified = by_instance(study, "certified")[self._methods]
 
     def charts(self, comparison: pd.DataFrame) -> Iterator[Chart]:
         yield self._per_problem("time", "seconds", self._times)
-        yield self._per_problem("solutions", "solutions in the pool", by_instance(self._study, "solutions"))
+        yield self._per_problem(
+            "solutions", "solutions in the pool", by_instance(self._study, "solutions")
+        )
         yield self._per_problem("error", _ERROR, 100 * by_instance(self._study, "rel_error"))
         if len(comparison):
             yield self._ratios(comparison)
@@ -72,7 +76,11 @@ class Painter:
         return chart(name, caption + self._note, axes)
 
     def _ratios(self, comparison: pd.DataFrame) -> Chart:
-        axes, times, shown = _problem_axes("ratio of times"), by_instance(self._study, "wall_s"), [1.0]
+        axes, times, shown = (
+            _problem_axes("ratio of times"),
+            by_instance(self._study, "wall_s"),
+            [1.0],
+        )
         for at, (first, second) in enumerate(comparison[["first", "second"]].to_numpy()[:4]):
             both = times[[first, second]].dropna()
             ratio = both[first] / both[second]
@@ -93,13 +101,18 @@ class Painter:
         if patterns.empty:
             return
         pattern = max(patterns.index, key=lambda key: patterns[key] * sum(key))
-        methods = [method for method, present in zip(self._methods, pattern, strict=True) if present]
+        methods = [
+            method for method, present in zip(self._methods, pattern, strict=True) if present
+        ]
         times = self._times[methods].dropna()
         ratios = performance_ratios(times.where(self._certified[methods] == 1, np.inf).to_numpy())
         end = 1.15 * ratios[np.isfinite(ratios)].max(initial=1.5)
         axes = new_axes("time, as a multiple of the fastest", "share of problems certified")
         for column, method in enumerate(methods):
-            finite, at = np.sort(ratios[np.isfinite(ratios[:, column]), column]), self._methods.index(method)
+            finite, at = (
+                np.sort(ratios[np.isfinite(ratios[:, column]), column]),
+                self._methods.index(method),
+            )
             share = np.r_[np.arange(len(finite) + 1), len(finite)] / len(times)
             pen = self._pen(at) | {"markevery": [-1], "clip_on": False}
             axes.step(np.r_[1, finite, end], share, where="post", label=plain(method), **pen)
@@ -119,20 +132,44 @@ class Painter:
             return
         which = f", for up to {MOST_CURVES} runs of each method from its quickest to its slowest."
         trace = self._study.details("trace", sample)
-        yield self._curves("error_by_time", "seconds", sample, trace.rename(columns={"seconds": "x"}), f"Proved error against time{which}")
+        yield self._curves(
+            "error_by_time",
+            "seconds",
+            sample,
+            trace.rename(columns={"seconds": "x"}),
+            f"Proved error against time{which}",
+        )
         names = {"curve_solutions": "x", "curve_abs_error": "abs_error"}
         curves = self._study.details("pools", sample).explode(list(names)).rename(columns=names)
-        yield self._curves("error_by_size", "solutions in the pool", sample, curves, f"Proved error against pool size{which}")
+        yield self._curves(
+            "error_by_size",
+            "solutions in the pool",
+            sample,
+            curves,
+            f"Proved error against pool size{which}",
+        )
 
-    def _curves(self, name: str, label: str, runs: pd.DataFrame, points: pd.DataFrame, caption: str) -> Chart:
+    def _curves(
+        self, name: str, label: str, runs: pd.DataFrame, points: pd.DataFrame, caption: str
+    ) -> Chart:
         axes, labelled = new_axes(label, _ERROR), set[str]()
         points = points.merge(runs[["run_id", "method", "reference_value"]]).astype({"x": float})
         points["y"] = 100 * points["abs_error"].astype(float) / points["reference_value"]
         points = points[np.isfinite(points["y"])]
         for _, curve in points.groupby("run_id"):
             method = curve["method"].iloc[0]
-            pen = self._pen(self._methods.index(method)) | {"markevery": [-1], "linewidth": 1, "alpha": 0.8}
-            axes.step(curve["x"], curve["y"], where="post", label=None if method in labelled else plain(method), **pen)
+            pen = self._pen(self._methods.index(method)) | {
+                "markevery": [-1],
+                "linewidth": 1,
+                "alpha": 0.8,
+            }
+            axes.step(
+                curve["x"],
+                curve["y"],
+                where="post",
+                label=None if method in labelled else plain(method),
+                **pen,
+            )
             labelled.add(method)
         log_if_wide(axes, "x", points["x"])
         log_if_wide(axes, "y", points["y"][points["y"] > 1e-6])
@@ -146,9 +183,13 @@ class Painter:
             pen = self._pen(self._methods.index(str(method)))
             title = plain(f"{method} on {family}" if runs["problem"].nunique() > 1 else method)
             axes.plot(sizes["median"], label=title, **pen)
-            axes.fill_between(sizes.index, sizes["min"], sizes["max"], color=pen["color"], alpha=0.12, linewidth=0)
+            axes.fill_between(
+                sizes.index, sizes["min"], sizes["max"], color=pen["color"], alpha=0.12, linewidth=0
+            )
         log_if_wide(axes, "y", runs[column])
-        return chart(name, f"Growth with n: the median of {label}, in a band from least to most.", axes)
+        return chart(
+            name, f"Growth with n: the median of {label}, in a band from least to most.", axes
+        )
 
 
 def _problem_axes(label: str) -> Axes:

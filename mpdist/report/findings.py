@@ -27,7 +27,11 @@ def findings(study: Study, comparison: pd.DataFrame) -> list[str]:
             f"{row['first']} took {row['time_ratio']:.3g} times as long"
         )
         if math.isfinite(row["ratio_low"]):
-            unsure = ", which does not tell them apart" if row["ratio_low"] <= 1 <= row["ratio_high"] else ""
+            unsure = (
+                ", which does not tell them apart"
+                if row["ratio_low"] <= 1 <= row["ratio_high"]
+                else ""
+            )
             line += f" (95% interval {row['ratio_low']:.3g} to {row['ratio_high']:.3g}{unsure})"
         lines.append(f"{line}, with pools {row['pool_ratio']:.2f} times the size.")
     return lines
@@ -53,7 +57,9 @@ def cautions(study: Study) -> list[str]:
         lines.append(f"{counted(study.duplicates, 'run')} in more than one folder, counted once.")
     if finished["cpu"].nunique() > 1:
         processors = "; ".join(sorted(finished["cpu"].unique()))
-        lines.append(f"The runs were made on different hardware, so times may not compare: {processors}.")
+        lines.append(
+            f"The runs were made on different hardware, so times may not compare: {processors}."
+        )
     if finished["versions"].nunique() > 1:
         lines.append("The runs were made with different versions of mpdist or of its libraries.")
     return lines

@@ -35,7 +35,9 @@ class Page:
 
     def html(self) -> str:
         loader = jinja2.FileSystemLoader(Path(__file__).parent)
-        templates = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
+        templates = jinja2.Environment(
+            loader=loader, autoescape=True, undefined=jinja2.StrictUndefined
+        )
         return templates.get_template("page.html").render(
             page=self, exports=exports, most_rows=MOST_ROWS, image=_image
         )

@@ -40,7 +40,9 @@ def study_page(study: Study, by: Sequence[str] | None = None, figures: bool = Tr
     each = study.runs[[*labels, "solutions", "rel_error", "wall_s", "attempts"]]
     appendix = [
         Section("failures", "Failures", f"{counted(len(failures), 'failed attempt')}.", failures),
-        Section("provenance", "Provenance", f"From {', '.join(study.folders)}.", study.provenance()),
+        Section(
+            "provenance", "Provenance", f"From {', '.join(study.folders)}.", study.provenance()
+        ),
         Section("runs", "Every run", "In the order in which they finished.", each),
     ]
     charts = list(Painter(study).charts(comparison)) if figures and len(study.finished) else []
@@ -58,13 +60,19 @@ def pool_page(pool: Pool, name: str, figures: bool = True) -> Page:
         f"{len(settled)} of {len(pool.names)} uncertain binaries are the same in every member.",
     ]
     differing = [
-        ", ".join(name for name, on in zip(pool.names, y, strict=True) if on and name not in settled)
+        ", ".join(
+            name for name, on in zip(pool.names, y, strict=True) if on and name not in settled
+        )
         for y in pool.y
     ]
-    members = pd.DataFrame({"member": range(len(pool)), "sets": differing, "wins_percent": 100 * win_shares(pool)})
+    members = pd.DataFrame(
+        {"member": range(len(pool)), "sets": differing, "wins_percent": 100 * win_shares(pool)}
+    )
     text = "What each member sets to 1 beyond the binaries that all set, and how often it wins."
     charts = pool_charts(pool) if figures else []
-    return Page(f"mpdist pool: {name}", lines, (), [Section("members", "Members", text, members)], charts)
+    return Page(
+        f"mpdist pool: {name}", lines, (), [Section("members", "Members", text, members)], charts
+    )
 
 
 def write_report(page: Page, out: Path, formats: Sequence[str] = ("svg",)) -> Path:

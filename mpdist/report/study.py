@@ -152,7 +152,9 @@ def _tidy(runs: pd.DataFrame) -> None:
         if len(set(short.values())) == len(paths):
             runs[key] = runs[key].map(short)
     # An unfinished `auto` goes with the finished runs that asked for the same.
-    asked = [runs[key] for key in ("problem", "requested.algorithm", "requested.backend", "faithful")]
+    asked = [
+        runs[key] for key in ("problem", "requested.algorithm", "requested.backend", "faithful")
+    ]
     for key in ("algorithm", "backend"):
         ran = runs[key].where(runs[key] != "auto")
         runs[key] = ran.fillna(ran.groupby(asked).transform("first")).fillna("auto")

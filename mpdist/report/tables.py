@@ -49,7 +49,9 @@ def summary_table(study: Study, by: Sequence[str] | str | None = None) -> pd.Dat
 
 def by_instance(study: Study, column: str) -> pd.DataFrame:
     """Instances by methods, for finished runs, in the order of the problems' settings."""
-    runs = study.finished.assign(method=study.methods, certified=study.runs["status"] == "certified")
+    runs = study.finished.assign(
+        method=study.methods, certified=study.runs["status"] == "certified"
+    )
     order = ["problem", *(key for key in study.varying if key.startswith("problem.")), "seed"]
     runs = runs.sort_values(order, key=lambda c: c.astype(str) if c.dtype == object else c)
     runs["instance"] = runs.groupby(["instance_id", "seed"], sort=False).ngroup() + 1
@@ -64,7 +66,9 @@ def comparison_table(study: Study) -> pd.DataFrame:
     time ratio is first over second, with its 95% interval; it takes an uncertified run at the
     time that it stopped, and `uncertified` counts the instances where it had to.
     """
-    times, certified, sizes = (by_instance(study, key) for key in ("wall_s", "certified", "solutions"))
+    times, certified, sizes = (
+        by_instance(study, key) for key in ("wall_s", "certified", "solutions")
+    )
     methods = list(times.count().sort_values(ascending=False, kind="stable").index)
     pairs = itertools.combinations(methods, 2)
     if len(methods) > ALL_PAIRS_UP_TO:

@@ -10,6 +10,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from mpdist.algorithms.shrink import COARSE_GAP, Shrinker
+from mpdist.algorithms.tradeoff import error_curve, size_lower_bound
 from mpdist.core.budget import Budget, Stop
 from mpdist.core.errors import InputError
 from mpdist.core.ledger import Goal, Ledger
@@ -110,8 +111,9 @@ class Run:
         ledger.aim(goal)
         rng = np.random.default_rng(self._settings.seed)
         shrinker = Shrinker(ledger, engine, rng, self._adopt)
-        engine.certify(shrinker.shrink())
-        least, curve = shrinker.size_lower_bound(), shrinker.curve()
+        best = shrinker.shrink()
+        engine.certify(best)
+        least, curve = size_lower_bound(best, shrinker.known, engine), error_curve(best, engine)
         return replace(self._finish(ledger.budget), size_lower_bound=least, curve=curve)
 
     def _goal(self) -> Goal:

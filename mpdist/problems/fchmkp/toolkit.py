@@ -35,7 +35,7 @@ class FchmkpToolkit(Toolkit):
             upper=np.ones(n + m),
             integer=np.arange(n + m) < n,
         )
-        return Formulation(problem, model)
+        return Formulation(problem, model, strong=True)
 
     def guess(self, f: Floats, budget: Budget) -> Finding:
         options = Options(relative_gap=self.settings.mip_gap, tuning=LEAN)

@@ -36,7 +36,7 @@ class Benders(Formulation):
             integer=np.arange(n + m) < n,
             constant=float(best.sum()) / problem.unit,
         )
-        super().__init__(problem, master)
+        super().__init__(problem, master, strong=True)
 
     def priced(self, f: Floats) -> Model:
         return super().priced(f).with_rows(self._rows(*np.nonzero(self._kept)))

@@ -5,8 +5,9 @@ from mpdist.core.ledger import Ledger
 from mpdist.core.oracles import Finding, LocalSearch
 from mpdist.core.problem import Solution
 from mpdist.problems.splp.lagrangian import LagrangianTree
+from mpdist.problems.splp.search import Climber
 
-GOOD_ENOUGH = [1.5]
+GOOD_ENOUGH = 1.5
 """A step ends once no node can beat its solution's regret by this factor."""
 
 
@@ -21,7 +22,7 @@ class KeptTree:
         ledger, frontier = self._ledger, self._frontier
         best: Solution | None = next(iter(self._search.hunt()), None)
         while frontier and not ledger.budget.expired:
-            level = GOOD_ENOUGH[0] * ledger.regret(best) if best else ledger.threshold
+            level = GOOD_ENOUGH * ledger.regret(best) if best else ledger.threshold
             if best and (ledger.full or frontier.next_bound <= level):
                 break
             if nodes := frontier.take(self._tree.batch, ledger.threshold):
@@ -30,4 +31,6 @@ class KeptTree:
                 found = [self._search.polish(solution) for solution in expansion.solutions]
                 best = max([*found, *([best] if best else [])], key=ledger.regret, default=None)
             ledger.prove(frontier.bound)
+        if best and not ledger.full and isinstance(self._search, Climber):
+            best = self._search.broaden(best)
         return Finding(frontier.bound, [best] if best else [])

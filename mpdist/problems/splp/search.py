@@ -13,7 +13,8 @@ from mpdist.problems.splp.problem import Splp
 from mpdist.problems.splp.tables import Tables
 
 PLAN_STARTS = 12
-REMEMBERED = 64
+PULLS = (0.15, 0.3, 0.45, 0.6, 0.75)
+REMEMBERED = 128
 """Local maxima kept from one hunt to the next: a new member spoils only those near it."""
 
 
@@ -64,6 +65,34 @@ class Climber:
         start = solution.y[None].copy()
         climb(self._tables.plants, self._tables.rivals(self._ledger), start)
         return self._problem.opening(start[0])
+
+    def broaden(self, worst: Solution) -> Solution:
+        """A plan that covers `worst`, and as many other known witnesses as can be had.
+
+        The solution of largest regret is an extreme one, and covers little besides itself. The
+        best plans for scenarios part of the way towards the other witnesses cover more.
+        """
+        ledger, plants = self._ledger, self._tables.plants
+        known = [(worst.y, worst.value(ledger.high)), *self._known.values()]
+        plans, values = np.array([y for y, _ in known]), np.array([value for _, value in known])
+        bare = values - self._rival_values(plans) > ledger.target
+        plans, values = plans[bare], values[bare]
+        if len(plans) < 2:
+            return worst
+        starts, alone = np.tile(worst.y, (len(PULLS), 1)), self._tables.no_rivals()
+        for at, pull in enumerate(PULLS):
+            f = ledger.low + ledger.width * (pull * plans.mean(axis=0) + (1 - pull) * worst.y)
+            climb(plants._replace(fixed=f / self._tables.unit), alone, starts[at : at + 1])
+        options = np.vstack([plans, starts])
+        profits = self._problem.profits
+        ups = np.r_[values, [profits[y].max(axis=0).sum() + ledger.high @ y for y in starts]]
+        overlap = options * ledger.width
+        covers = values - (ups - overlap.sum(axis=1))[:, None] - overlap @ plans.T <= ledger.target
+        useful = covers[:, 0] & (
+            ups - self._rival_values(options) > ledger.threshold + ledger.slack
+        )
+        best = int((useful * covers.sum(axis=1)).argmax())
+        return self._problem.opening(options[best]) if best else worst
 
     def _rival_values(self, plans: Bools) -> Floats:
         values: Floats = (plans @ self._ledger.overlap.T + self._ledger.worth).max(axis=1)

@@ -19,7 +19,8 @@ from mpdist.problems.splp.lagrangian import LagrangianTree
 from mpdist.problems.splp.problem import Splp
 from mpdist.problems.splp.search import Climber, good_plan
 
-STARTS = {"rya": 6, "nuevo": 16}
+RYA_STARTS, OTHER_STARTS = 3, 8
+"""RyA is for speed; the others search harder for a smaller pool."""
 
 
 class SplpToolkit(Toolkit):
@@ -48,7 +49,8 @@ class SplpToolkit(Toolkit):
     def local_search(self, ledger: Ledger) -> LocalSearch:
         if not self.settings.searches_locally:
             return NoLocalSearch()
-        return Climber(self.problem, ledger, self._rng, STARTS.get(self.settings.algorithm, 16))
+        starts = RYA_STARTS if self.settings.algorithm == "rya" else OTHER_STARTS
+        return Climber(self.problem, ledger, self._rng, starts)
 
     def regret_oracle(self, ledger: Ledger, search: LocalSearch) -> RegretOracle:
         if self.settings.backend == "lagrangian":

@@ -1,0 +1,53 @@
+"""Size against error: how small any pool could be, and what each further member buys."""
+
+import itertools
+
+import numpy as np
+
+from mpdist.algorithms.shrink import COARSE_GAP
+from mpdist.algorithms.witnesses import Witnesses
+from mpdist.core.ledger import Goal, Ledger
+from mpdist.core.oracles import Solver
+
+MOST_PAIR_SOLVES = 400
+CURVE_POINTS = 16
+
+
+def size_lower_bound(ledger: Ledger, known: Witnesses, solver: Solver) -> int:
+    """The size of a set of witnesses no two of which one solution can cover.
+
+    A solution that covers two witnesses is within ε of their mean value at the scenario midway
+    between theirs. A bound on P(f) there that is lower still rules it out.
+    """
+    budget, target, solves = ledger.budget.share(0.5), ledger.target, itertools.count()
+    covers = (known.regret <= target).astype(np.float32)
+    together = covers.T @ covers > 0
+
+    def proved_apart(a: int, b: int) -> bool:
+        if next(solves) >= MOST_PAIR_SOLVES or budget.expired:
+            return False
+        needed = (known.best_value(a) + known.best_value(b)) / 2 - target
+        found = solver.optimum(known.scenario([a, b]), budget, proof=True)
+        return found.bound < needed - ledger.slack
+
+    apart: list[int] = []
+    for a in np.argsort(together.sum(axis=0), kind="stable").tolist():
+        if together[a, apart].any():
+            continue
+        midway = (known.regret[:, apart] + known.regret[:, [a]]) / 2
+        if (midway > target).all() and all(proved_apart(a, b) for b in apart):
+            apart.append(a)
+    return max(1, len(apart))
+
+
+def error_curve(ledger: Ledger, solver: Solver) -> tuple[tuple[int, float], ...]:
+    """The proved error of the pool's first k members, for some k, as time allows."""
+    sizes = np.geomspace(1, len(ledger), CURVE_POINTS).round().astype(int).tolist()
+    points, error = [], np.inf
+    for size in sorted({*sizes, *range(1, min(len(ledger), CURVE_POINTS // 2))} - {len(ledger)}):
+        prefix = ledger.fork(ledger.members[:size], Goal(ledger.goal.epsilon, size, COARSE_GAP))
+        prefix.prove(error)
+        solver.certify(prefix)
+        if (error := prefix.error) < np.inf:
+            points.append((size, error))
+    return (*points, (len(ledger), ledger.error))

@@ -1,0 +1,241 @@
+"""Models from files and from memory."""
+
+import csv
+import gzip
+
+import numpy as np
+import pytest
+from ortools.linear_solver import pywraplp
+from ortools.linear_solver.python import model_builder
+from ortools.math_opt.python import mathopt
+from ortools.sat.python import cp_model
+from scipy import sparse
+from shell import TUTORIAL
+
+import mpdist
+from mpdist.problems import fchmkp, splp
+
+LP = """Maximize
+ obj: 5 open[P1,a-b] + 4 año + 0.5 g + 2 c + 10
+Subject To
+ c1: 3 open[P1,a-b] + 2 año + g + c + c <= 6.5
+Bounds
+ g <= 3
+ c <= 1
+Binaries
+ open[P1,a-b] año
+Generals
+ g
+End
+"""
+MPS = """NAME T
+OBJSENSE
+    MAX
+ROWS
+ N obj
+ L c1
+COLUMNS
+ M1 'MARKER' 'INTORG'
+ open[P1,a-b] obj 5 c1 3
+ año obj 4 c1 2
+ g obj 0.5 c1 1
+ M2 'MARKER' 'INTEND'
+ c obj 2 c1 2
+RHS
+ rhs c1 6.5 obj -10
+RANGES
+ rng c1 4
+BOUNDS
+ BV b open[P1,a-b]
+ BV b año
+ UP b g 3
+ UP b c 1
+ENDATA
+"""
+PULP = "*SENSE:Maximize\n" + MPS.replace("OBJSENSE\n    MAX\n", "")
+ONE_LINE_SENSE = MPS.replace("OBJSENSE\n    MAX", "OBJSENSE MAX")
+OR_LIBRARY = "2 3\ncapacity 10.\n58 12\n1 1 9\n1 2 8\n7\n9\n3\n"
+UFLLIB = "FILE: x\n2 3 0\n1 10 1 2 9\n2 12 9 8 3\n"
+
+
+def written(folder, content, name="model"):
+    (folder / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+    return folder / name
+
+
+@pytest.mark.parametrize("text", [LP, MPS, PULP, ONE_LINE_SENSE])
+@pytest.mark.parametrize("saved", ["utf-8", "utf-8-sig", "utf-16", "cp1252", "gzip"])
+def test_sense_constant_and_names_are_kept(tmp_path, text, saved):
+    data = (
+        gzip.compress(text.encode())
+        if saved == "gzip"
+        else text.replace("\n", "\r\n").encode(saved)
+    )
+    pool = mpdist.solve(mpdist.read_problem(written(tmp_path, data), beta=0)).pool
+    assert pool.names == ["open[P1,a-b]", "año"]
+    assert pool.solution(0) == {"open[P1,a-b]": 1, "año": 1, "c": 0.75}
+    assert pool.best([5, 4]).value == 20.5
+
+
+def test_ranges_and_small_coefficients_are_kept(tmp_path):
+    model = mpdist.read_problem(
+        written(tmp_path, MPS.replace("0.5 c1 1", "1e-11 c1 1e-12")), beta=0
+    ).model
+    assert (model.rows.lower[0], model.rows.upper[0]) == (2.5, 6.5)
+    assert (model.cost[2], model.rows.matrix[0, 2]) == (1e-11, 1e-12)
+
+
+@pytest.mark.parametrize("text", [OR_LIBRARY, UFLLIB, UFLLIB.removeprefix("FILE: x\n")])
+def test_both_facility_layouts(tmp_path, text):
+    problem = mpdist.read_problem(written(tmp_path, text), intervals={"open_2": (1, 13)})
+    assert (problem.names, list(problem.lower), list(problem.upper)) == (
+        ["open_1", "open_2"],
+        [10, 1],
+        [10, 13],
+    )
+    pool = mpdist.solve(problem, tolerance=0).pool
+    assert list(pool.best([[10, 1], [10, 13]]).value) == [17, 22]
+
+
+def test_only_takes_brackets_literally():
+    for only, count in (("lease[Port]", 1), ("lease[?ort*", 2), (["*Ridge*", "*Port*"], 2)):
+        assert len(mpdist.read_problem(TUTORIAL / "plant.lp", beta=0.1, only=only).names) == count
+
+
+BAD_MODELS = {
+    "empty": ("", "empty"),
+    "prose": ("Dear Sir,\n", "not an MPS"),
+    "pickle": (b"\x80\x04\x95\x00\x00.", "not"),
+    "cut-lp": (LP[:-20], "truncated"),
+    "cut-mps": (MPS[:-30], "truncated"),
+    "cut-gzip": (gzip.compress(MPS.encode())[:-20], "truncated"),
+    "cut-facility": (OR_LIBRARY[:-3], "truncated"),
+    "word-in-facility": (UFLLIB.replace("8", "eight"), "line 4: 'eight'"),
+    "syntax": (LP.replace("<= 6.5", "<= <="), "line 4"),
+    "unknown-row": (MPS.replace("c obj 2 c1", "c obj 2 c9"), "c9"),
+    "nan": (LP.replace("0.5 g", "nan g"), "line 2: NaN"),
+    "quadratic-row": (LP.replace("g + c + c", "[ g * c ]"), "quadratic"),
+    "quadratic-objective": (LP.replace("+ 10", "+ [ c ^2 ] / 2"), "quadratic"),
+    "sos": (LP.replace("End", "SOS\n s1: S1:: g:1 c:2\nEnd"), "SOS"),
+    "no-cost": (LP.replace("5 open[P1,a-b] + 4 año +", ""), "no binary variable has a cost"),
+    "infeasible": (LP.replace("<= 6.5", ">= 60"), "infeasible"),
+    "crossed-bounds": (LP.replace("c <= 1", "2 <= c <= 1"), "infeasible"),
+    "unbounded": (LP.replace("+ 10", "+ free"), "unbounded"),
+    "zero": (LP.replace("+ 10", "- 10.5"), "abs_tolerance"),
+    "too-large": (gzip.compress(b" " * (2 << 20)), "limit of 1 MB"),
+}
+
+
+@pytest.mark.parametrize(("content", "named"), BAD_MODELS.values(), ids=BAD_MODELS)
+def test_a_bad_model_gets_one_line_and_overwrites_nothing(
+    cli, tmp_path, monkeypatch, capfd, content, named
+):
+    monkeypatch.setenv("MPDIST_MAX_FILE_MB", "1")
+    written(tmp_path, content, "mine.txt")
+    out = written(tmp_path, "precious", "out.parquet")
+    error = cli("solve", "mine.txt", "--beta", 0.05, "--out", out, code=2).err.splitlines()[-1]
+    assert "mine.txt" in error
+    assert named in error
+    assert out.read_text() == "precious"
+
+
+def test_an_optimum_that_can_be_zero_is_solved_with_abs_tolerance(tmp_path):
+    problem = mpdist.read_problem(written(tmp_path, BAD_MODELS["zero"][0]), beta=0.05)
+    result = mpdist.solve(problem, abs_tolerance=0.1)
+    assert (result.status, result.reference_value) == ("certified", 0)
+
+
+def built_with_pywraplp():
+    model = pywraplp.Solver.CreateSolver("SCIP")
+    a, b, g = model.BoolVar("a"), model.BoolVar("b"), model.IntVar(0, 3, "g")
+    model.Add(3 * a + 2 * b + g <= 6)
+    model.Maximize(5 * a + 4 * b + g + 10)
+    return model
+
+
+def built_with(kind):
+    model = kind()
+    if kind is mathopt.Model:
+        model.delete_variable(model.add_variable())
+        a, b = (model.add_binary_variable(name=name) for name in "ab")
+        g, add = model.add_integer_variable(lb=0, ub=3, name="g"), model.add_linear_constraint
+    else:
+        a, b, g, add = (
+            model.new_bool_var("a"),
+            model.new_bool_var("b"),
+            model.new_int_var(0, 3, "g"),
+            model.add,
+        )
+    add(3 * a + 2 * b + g <= 6)
+    model.maximize(5 * a + 4 * b + g + 10)
+    return model
+
+
+@pytest.mark.parametrize("kind", [None, mathopt.Model, model_builder.Model, cp_model.CpModel])
+def test_or_tools_models(kind):
+    model = built_with(kind) if kind else built_with_pywraplp()
+    pool = mpdist.solve(mpdist.from_ortools(model, beta=0)).pool
+    assert (pool.solution(0), pool.best({"a": 5, "b": 4}).value) == ({"a": 1, "b": 1, "g": 1}, 20)
+
+
+def test_non_linear_or_tools_models_are_refused():
+    quadratic, logical = built_with(mathopt.Model), built_with(cp_model.CpModel)
+    quadratic.maximize(next(quadratic.variables()) * next(quadratic.variables()))
+    logical.add_bool_or([logical.new_bool_var("z")])
+    for model in (quadratic, logical):
+        with pytest.raises(mpdist.InputError, match="non-linear"):
+            mpdist.from_ortools(model, beta=0.1)
+
+
+@pytest.mark.parametrize("form", [np.array, sparse.csc_matrix, sparse.coo_array])
+def test_arrays(form):
+    problem = mpdist.from_arrays([3, 2, 4], form([[1, 1, 1]]), 2, intervals={"x2": (1, 5)})
+    assert list(mpdist.solve(problem).pool.best([[1], [5]]).value) == [3, 5]
+
+
+@pytest.mark.parametrize(
+    ("change", "named"),
+    [
+        ({"cost": [1, 2]}, "2 variables"),
+        ({"cost": [1, np.nan, 2]}, "NaN"),
+        ({"names": "aab"}, "named 'a'"),
+        ({"upper": [1, 1]}, "do not fit"),
+        ({"beta": None}, "beta"),
+        ({"beta": 5}, "0.05"),
+    ],
+)
+def test_bad_arrays(change, named):
+    with pytest.raises(mpdist.InputError, match=named):
+        mpdist.from_arrays(**{"cost": [3, 2, 4], "matrix": [[1, 1, 1]], "beta": 0.1} | change)
+
+
+def test_the_generators_follow_the_thesis():
+    plants = splp.Generator(n=30, fmin=100, fmax=400, beta=0.1)(np.random.default_rng(0))
+    cheapest, dearest = plants.profits.sum(axis=1).argsort()[[0, -1]]
+    assert plants.lower[[cheapest, dearest]] == pytest.approx([-110, -440], abs=2)
+    assert plants.upper[[cheapest, dearest]] == pytest.approx([-90, -360], abs=2)
+    assert (plants.profits.diagonal() == plants.profits.max(axis=0)).all()
+    for basis, count in (("items", 200), ("knapsacks", 10)):
+        sacks = fchmkp.Generator(10, 200, 0.5, 0.05, basis)(np.random.default_rng(0))
+        assert sacks.capacities.sum() == pytest.approx(500 * count * 0.5, abs=5)
+
+
+def test_public_files_give_their_published_optima(data):
+    slow = ("333GapCS", "dcmulti", "p0201", "pythonmip")
+    with (data / "optima.tsv").open() as table:
+        rows = [
+            row
+            for row in csv.DictReader(table, delimiter="\t")
+            if not any(s in row["file"] for s in slow)
+        ]
+    for row in rows:
+        if "exmip1" in row["file"] or "flugpl" in row["file"]:
+            with pytest.raises(mpdist.InputError, match="no binary variable has a cost"):
+                mpdist.read_problem(data / row["file"], beta=0)
+            continue
+        optimum = float(row["optimum"])
+        result = mpdist.solve(
+            mpdist.read_problem(data / row["file"], beta=0), abs_tolerance=None if optimum else 0.01
+        )
+        assert result.pool.best(result.pool.lower).value == pytest.approx(optimum, rel=1e-4), row
+        assert result.reference_value == pytest.approx(abs(optimum), rel=1e-4), row

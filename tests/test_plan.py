@@ -1,0 +1,166 @@
+"""From a command line to a plan."""
+
+import numpy as np
+import pytest
+import yaml
+from shell import OWN_CONFIGS, ROOT, TUTORIAL
+
+from mpdist import Settings
+from mpdist.sweep.backlog import Backlog
+from mpdist.sweep.plan import make_plan
+from mpdist.sweep.recipes import Job
+
+
+def planned(line, *keys):
+    runs = make_plan(line.split(), [ROOT / "tests" / "conf"]).runs
+    return sorted(tuple(run.settings[key] for key in keys) for run in runs) if keys else runs
+
+
+@pytest.mark.parametrize(
+    ("line", "count"),
+    [
+        ("", 18),
+        ("seed=7", 6),
+        ("algorithm=rya", 1),
+        *((f"experiment=set{at}", size) for at, size in enumerate([18, 18, 36, 9, 72, 54], 1)),
+        ("experiment=set1,set3", 36),
+        ("experiment=glob(set*)", 189),
+        ("experiment=set3 algorithm=rya", 18),
+        ("experiment=set3 algorithm=rya rmax=1000", 18),
+        ("experiment=set3 rmax=200", 36),
+        ("experiment=set5 problem.n=30 seed=0", 9),
+        ("experiment=set1 problem=fchmkp algorithm=refijar", 2),
+        ("problem=splp problem.n=50,100 seed=range(5) algorithm=choice(nuevo,rya)", 20),
+        ("problem=splp problem.fmin=100,100.0,1e2 tmax=60,60.0", 1),
+        ("problem=splp problem.n=[10,20] seed=[1,2,3]", 6),
+        ("problem=splp,fchmkp problem.m=10,20", 3),
+    ],
+)
+def test_how_many_runs(line, count):
+    assert len(planned(line)) == count
+
+
+def test_paired_axes_move_together():
+    assert set(planned("experiment=set3", "algorithm", "rmax")) == {("nuevo", 100), ("rya", 200)}
+    assert set(planned("experiment=set3 algorithm=rya", "rmax")) == {(200,)}
+
+
+def test_a_users_experiment_with_several_grids_and_an_interpolation():
+    points = planned(
+        "experiment=mine tolerance=0.01", "problem.n", "problem.m", "algorithm", "rmax"
+    )
+    automatic = [(n, n, "auto", 200) for n in (4, 6, 8)]
+    assert points == sorted([*automatic, (6, 6, "nuevo", 7), (8, 8, "nuevo", 7)])
+    assert len(planned("experiment=mine")) == 10
+
+
+def test_float_ranges_are_exact():
+    assert planned("problem=splp tolerance=range(0.1,0.4,0.1)", "tolerance") == [
+        (0.1,),
+        (0.2,),
+        (0.3,),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("line", "named"),
+    [
+        ("tmx=5", "did you mean 'tmax'"),
+        ("problem=splp problem.fmn=5", "problem.fmn"),
+        ("experiment=set5 problem.fmin=5", "problem.fmin"),
+        ("+nonsense=1", "nonsense"),
+        ("problem=splp +problem.colour=1", "colour"),
+        ("experiment=set7", "experiment=set7"),
+        ("problem=slp", "did you mean 'splp'"),
+        ("algorithm=nuevo,rja", "algorithm"),
+        ("tmax=-1", "tmax"),
+        ("tmax=nan", "tmax"),
+        ("rmax=2.5", "rmax"),
+        ("seed=true", "seed"),
+        ("faithful=maybe", "faithful"),
+        ("problem=splp problem.n=0", "problem.n"),
+        ("problem=splp problem.fmin=900", "problem.fmin"),
+        ("problem=fchmkp problem.capacity_basis=x", "problem.capacity_basis"),
+        ("problem=file problem.beta=0.1", "problem.path"),
+        ("problem=file problem.path=absent.lp problem.beta=0.1", "absent.lp"),
+        ("workers=1,2", "workers"),
+        ("memory=lots", "memory"),
+        ("threads=512", "threads=512"),
+        ("seed=range(1000000000000)", "limit"),
+        ("seed=range(1000) rmax=range(1,1000)", "limit"),
+        ("seed=range(0)", "seed"),
+        ("seed=range(", "seed"),
+        ("tmax=${nowhere}", "tmax"),
+        ("tmax", "key=value"),
+        ("problem=fchmkp algorithm=rya backend=glop", "continuous"),
+    ],
+)
+def test_a_mistake_is_named_before_anything_starts(cli, tmp_path, line, named):
+    assert named in cli("run", *line.split(), code=2).err
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        "tmx: 3",
+        "grids: [{problem.nn: 3}]",
+        "grids: 3",
+        "a: [",
+        "grids: [{paired: {seed: [1], rmax: [1, 2]}}]",
+    ],
+)
+def test_a_mistake_in_an_experiment_file(cli, tmp_path, body):
+    (tmp_path / "experiment").mkdir()
+    (tmp_path / "experiment" / "bad.yaml").write_text(body)
+    assert len(cli("run", "--config-dir", ".", "experiment=bad", code=2).err.splitlines()) == 1
+
+
+def test_senseless_combinations_are_left_out_and_said(cli):
+    printed = cli("run", "-m", "problem=splp,fchmkp", "--dry-run", "backend=lagrangian,scip")
+    assert "Left out 1 combination: problem=fchmkp: backend=lagrangian" in printed.err
+    assert "3 runs planned" in printed.out
+
+
+def test_help_lists_groups_and_keys(cli, capsys):
+    with pytest.raises(SystemExit):
+        cli("run", *OWN_CONFIGS, "--help")
+    shown = capsys.readouterr().out
+    for word in ("set6", "mine", "problem.capacity_basis=", "ray.address=", *Settings.keys()):
+        assert word in shown
+
+
+def test_the_config_and_the_library_have_the_same_defaults():
+    config = yaml.safe_load((ROOT / "conf" / "config.yaml").read_text())
+    assert Settings(**{key: config[key] for key in Settings.keys()}) == Settings()
+
+
+def test_a_run_id_follows_content_and_settings_only(tmp_path):
+    def run_id(path, *more):
+        return (
+            make_plan(["problem=file", f"problem.path={path}", "problem.beta=0.1", *more])
+            .runs[0]
+            .run_id
+        )
+
+    copy = tmp_path / "año (1), final.lp"
+    copy.write_bytes((TUTORIAL / "plant.lp").read_bytes())
+    original = run_id(TUTORIAL / "plant.lp")
+    assert run_id(copy, "workers=1", "out=elsewhere", "memory=1GB") == original
+    assert run_id(copy, "tmax=5") != original
+    copy.write_text(copy.read_text().replace("420", "421"))
+    assert run_id(copy) != original
+
+
+def test_algorithms_share_an_instance_and_grid_points_do_not():
+    line = "problem=splp problem.n=8 problem.fmax=400,500 algorithm=nuevo,rya seed=0,1"
+    instances = {}
+    for run in planned(line):
+        profits = Job.of(run).build().profits
+        assert np.array_equal(instances.setdefault(run.instance_id, profits), profits)
+    assert len({profits.tobytes() for profits in instances.values()}) == len(instances) == 4
+
+
+def test_the_longest_runs_start_first():
+    backlog = Backlog(planned("problem=splp problem.n=50,200,100"))
+    assert [backlog.take(1).settings["problem.n"] for _ in range(3)] == [200, 100, 50]
