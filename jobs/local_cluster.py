@@ -95,9 +95,9 @@ def _serve() -> None:
         if verb == "add":
             nodes.append(cluster.add_node(num_cpus=int(rest[0]), wait=False, **small))
         elif verb == "kill":
-            cluster.remove_node(nodes.pop(0), allow_graceful=False)  # type: ignore[no-untyped-call]
+            cluster.remove_node(nodes.pop(0), allow_graceful=False)
         elif verb == "free":
-            answer = ray.available_resources().get("CPU", 0)  # type: ignore[no-untyped-call]
+            answer = ray.available_resources().get("CPU", 0)
         elif verb == "pending":
             answer = sum(actor["State"] == "PENDING_CREATION" for actor in actors().values())
         print("answer", answer, flush=True)

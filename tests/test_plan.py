@@ -126,13 +126,13 @@ def test_help_lists_groups_and_keys(cli, capsys):
     with pytest.raises(SystemExit):
         cli("run", *OWN_CONFIGS, "--help")
     shown = capsys.readouterr().out
-    for word in ("set6", "mine", "problem.capacity_basis=", "ray.address=", *Settings.keys()):
+    for word in ("set6", "mine", "problem.capacity_basis=", "ray.address=", *Settings.names()):
         assert word in shown
 
 
 def test_the_config_and_the_library_have_the_same_defaults():
     config = yaml.safe_load((ROOT / "conf" / "config.yaml").read_text())
-    assert Settings(**{key: config[key] for key in Settings.keys()}) == Settings()
+    assert Settings(**{key: config[key] for key in Settings.names()}) == Settings()
 
 
 def test_a_run_id_follows_content_and_settings_only(tmp_path):

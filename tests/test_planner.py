@@ -135,7 +135,8 @@ def test_a_bad_scenario(pool, f, named):
 def test_querying_imports_no_solver(saved):
     script = (
         "import sys, mpdist; from mpdist.cli.main import main\n"
-        "pool = mpdist.Pool.load(sys.argv[1]); pool.best(pool.lower); main(['query', *sys.argv[1:]])\n"
+        "pool = mpdist.Pool.load(sys.argv[1]); pool.best(pool.lower)\n"
+        "main(['query', *sys.argv[1:]])\n"
         "print({'ray', 'hydra', 'numba', 'ortools', 'pyscipopt'} & set(sys.modules))"
     )
     done = subprocess.run(

@@ -169,7 +169,8 @@ def test_names_stay_text_in_the_exports(nasty_report):
 def test_the_latex_tables_compile(nasty_report):
     body = r"\input{summary}\par\input{comparison}"
     (nasty_report / "paper.tex").write_text(
-        rf"\documentclass{{article}}\usepackage{{booktabs}}\begin{{document}}{body}\end{{document}}"
+        rf"\documentclass{{article}}\usepackage{{booktabs}}"
+        rf"\begin{{document}}{body}\end{{document}}"
     )
     done = subprocess.run(
         ["pdflatex", "-halt-on-error", "paper"],

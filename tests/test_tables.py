@@ -56,7 +56,8 @@ SAME = {
     .replace("1300", "1 300")
     .replace("-", "−"),
     "unquoted-name": PLAIN.replace('"', ""),
-    "untidy": 'Costs, 2031\n\nNote, UPPER ,Variable,Lower (k€),\n,,,\nx,4.25, "ship[P1,W2]",-3\n\n, 1300 , año ,1200.5,\n',
+    "untidy": "Costs, 2031\n\nNote, UPPER ,Variable,Lower (k€),\n,,,\n"
+    'x,4.25, "ship[P1,W2]",-3\n\n, 1300 , año ,1200.5,\n',
     "xlsx": workbook(
         ["Costs"], [], ["Upper", "Lower", "Variable"], [1300, 1200.5, "año"], ["4,25", -3, NAMES[1]]
     ),

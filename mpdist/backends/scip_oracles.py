@@ -8,7 +8,7 @@ import numpy as np
 from mpdist.backends.formulation import Completion, Formulation
 from mpdist.backends.regret import QPlus
 from mpdist.backends.scip import CAREFUL, Callbacks, Options, Tuning, run_scip
-from mpdist.core.arrays import Bools, Floats
+from mpdist.core.arrays import Floats
 from mpdist.core.budget import Budget
 from mpdist.core.model import Model, Rows
 from mpdist.core.oracles import Finding, LocalSearch, Proposal, UnboundedError

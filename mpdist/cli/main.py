@@ -51,7 +51,7 @@ def _dispatch(words: list[str]) -> Exit:
     top = argparse.ArgumentParser(
         prog="mpdist",
         usage="mpdist COMMAND [--help] ...",
-        description=f"Certified pools of solutions for models with uncertain costs.\n\ncommands:\n{listing}",
+        description=f"Certified pools of solutions for uncertain costs.\n\ncommands:\n{listing}",
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     top.add_argument("--version", action="version", version=f"mpdist {mpdist.__version__}")

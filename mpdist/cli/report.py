@@ -47,9 +47,8 @@ def execute(arguments: argparse.Namespace) -> Exit:
             else ""
         )
     say(*page.findings, *(f"Note: {line}" for line in page.cautions))
-    say(
-        f"The page is {write_report(page, arguments.out or default_out, kinds)}, with its tables and figures beside it"
-    )
+    written = write_report(page, arguments.out or default_out, kinds)
+    say(f"The page is {written}, with its tables and figures beside it")
     return Exit.DONE
 
 

@@ -105,6 +105,7 @@ def _replay(run_id: str, words: list[str]) -> Exit:
                 f"{counted(fields['solutions'], 'solution')}, error {percent(fields['rel_error'])}"
             )
             say(
-                f"{title}: {fields['status']}, {found}, {fields['nodes']} nodes, {fields['wall_s']:.2f} s"
+                f"{title}: {fields['status']}, {found}, "
+                f"{fields['nodes']} nodes, {fields['wall_s']:.2f} s"
             )
     return Exit.DONE

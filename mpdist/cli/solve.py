@@ -38,7 +38,9 @@ MOST_NAMED = 12
 
 def configure(parser: Parser) -> None:
     parser.add_argument("model", help="an MPS, CPLEX LP or facility location file, gzipped or not")
-    parser.add_argument("settings", nargs="*", metavar="key=value", help=", ".join(Settings.keys()))
+    parser.add_argument(
+        "settings", nargs="*", metavar="key=value", help=", ".join(Settings.names())
+    )
     parser.add_argument("--intervals", metavar="FILE", help="a CSV or xlsx of variable,lower,upper")
     parser.add_argument("--beta", type=float, help="widen each binary's cost by this fraction")
     parser.add_argument(

@@ -29,9 +29,7 @@ def execute(arguments: argparse.Namespace) -> Exit:
     for cause, count in Counter(status.failed.values()).most_common(10):
         say(f"  {count} failed, such as {examples[cause]}: {cause}")
     if status.resumable:
-        say(
-            f"  {counted(len(status.resumable), 'interrupted run')} will continue where they stopped"
-        )
+        say(f"  {counted(len(status.resumable), 'interrupted run')} will be continued")
     print_summary(arguments.folder, list(status.finished))
     if status.driver:
         say(f"A driver is at work: process {status.driver['pid']} on {status.driver['host']}")

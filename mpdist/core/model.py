@@ -140,7 +140,7 @@ class Model:
                 raise InputError(f"the cost has {size} variables but {what} has {length}")
         finite = {"cost": self.cost, "matrix": self.rows.matrix.data, "constant": self.constant}
         for what, values in finite.items():
-            if not np.isfinite(values).all():
+            if not np.isfinite(np.asarray(values)).all():
                 raise InputError(f"the model's {what} holds NaN or infinity")
         for low, high in ((self.lower, self.upper), (self.rows.lower, self.rows.upper)):
             if not ((low < np.inf) & (high > -np.inf)).all():

@@ -19,7 +19,7 @@ _CHUNK = 2048
 class Decision(NamedTuple):
     """One value in each field for one scenario; arrays for a matrix of them."""
 
-    index: Any  # type: ignore[assignment]
+    index: Any
     value: Any
     guaranteed: Any
     """False outside the box, where the pool's error says nothing, and if no error was proved."""
@@ -104,6 +104,11 @@ class Pool:
         return costs
 
     def _by_name(self, f: Any) -> Floats:
+        if isinstance(f, dict):
+            try:
+                return np.array([f[name] for name in self.names], float).T
+            except (KeyError, ValueError):
+                pass  # a variable left out, or columns beside single costs
         columns = []
         for name, low, high in zip(self.names, self.lower, self.upper, strict=True):
             if name in f:

@@ -123,7 +123,9 @@ class Problem:
     def solution(self, point: Floats) -> Solution | None:
         """Rounds a solver's point and values it from the data; None if it is infeasible."""
         model = self.model
-        point = np.where(model.integer, np.rint(point), np.clip(point, model.lower, model.upper))
+        whole = np.rint(point)
+        rounded = model.integer | (np.abs(point - whole) <= 1e-13 * np.maximum(np.abs(whole), 1))
+        point = np.where(rounded, whole, np.clip(point, model.lower, model.upper))
         if model.violation(point):
             return None
         columns = np.flatnonzero(point)

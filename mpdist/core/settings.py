@@ -52,13 +52,13 @@ class Settings:
             object.__setattr__(self, key, value)
 
     @classmethod
-    def keys(cls) -> list[str]:
+    def names(cls) -> list[str]:
         return [field.name for field in fields(cls)]
 
     @classmethod
     def of(cls, values: dict[str, Any]) -> Self:
         """Settings from a mapping whose keys may be mistyped."""
-        known = cls.keys()
+        known = cls.names()
         for key in values:
             if key not in known:
                 raise InputError(f"unknown setting {key!r}{suggest(key, known)}")

@@ -49,10 +49,10 @@ class Painter:
             yield self._growth("growth_time", "seconds", "wall_s")
             yield self._growth("growth_pool", "solutions in the pool", "solutions")
 
-    def _pen(self, at: int, points: int = 0) -> dict[str, Any]:
+    def _pen(self, at: int, points: int = 0, **more: Any) -> dict[str, Any]:
         crowded = points > CROWD
         size = {"markersize": 1.5 if crowded else 4.5, "rasterized": crowded}
-        return {"color": COLOURS[at], "marker": MARKERS[at], **size}
+        return {"color": COLOURS[at], "marker": MARKERS[at], **size, **more}
 
     def _per_problem(self, name: str, label: str, values: pd.DataFrame) -> Chart:
         axes, hidden = _problem_axes(label), 0
@@ -71,7 +71,8 @@ class Painter:
             log_if_wide(axes, "y", values)
         if axes.get_yscale() == "linear":
             axes.set_ylim(0, 1.06 * axes.get_ylim()[1])
-        caption = f"{label.capitalize()} for each problem. Dashed lines are means; hollow marks are uncertified."
+        caption = f"{label.capitalize()} for each problem. Dashed lines are means."
+        caption += " Hollow marks are uncertified."
         caption += f" {hidden} with no finite error are left out of both." * bool(hidden)
         return chart(name, caption + self._note, axes)
 
@@ -91,7 +92,7 @@ class Painter:
             shown += ratio.tolist()
         axes.axhline(1, color="black", linewidth=0.8)
         log_if_wide(axes, "y", shown, always=True)
-        caption = "Time ratios on shared problems. Below 1 the first is faster; dashed lines are geometric means."
+        caption = "Time ratios: below 1 the first is faster. Dashed lines are geometric means."
         return chart("time_ratio", caption, axes)
 
     def _profile(self) -> Iterator[Chart]:
@@ -114,11 +115,11 @@ class Painter:
                 self._methods.index(method),
             )
             share = np.r_[np.arange(len(finite) + 1), len(finite)] / len(times)
-            pen = self._pen(at) | {"markevery": [-1], "clip_on": False}
+            pen = self._pen(at, markevery=[-1], clip_on=False)
             axes.step(np.r_[1, finite, end], share, where="post", label=plain(method), **pen)
         log_if_wide(axes, "x", [1, end], always=True)
         axes.set(xlim=(1, end), ylim=(0, 1.02))
-        caption = f"Dolan–Moré performance profile, on the {len(times)} problems that these methods all ran."
+        caption = f"Dolan–Moré performance profile, on {len(times)} problems that all these ran."
         yield chart("profile", caption, axes)
 
     def _progress(self) -> Iterator[Chart]:
@@ -158,11 +159,7 @@ class Painter:
         points = points[np.isfinite(points["y"])]
         for _, curve in points.groupby("run_id"):
             method = curve["method"].iloc[0]
-            pen = self._pen(self._methods.index(method)) | {
-                "markevery": [-1],
-                "linewidth": 1,
-                "alpha": 0.8,
-            }
+            pen = self._pen(self._methods.index(method), markevery=[-1], linewidth=1, alpha=0.8)
             axes.step(
                 curve["x"],
                 curve["y"],

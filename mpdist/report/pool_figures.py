@@ -18,7 +18,7 @@ def win_shares(pool: Pool) -> Floats:
     for _ in range(SAMPLES // 1000):
         costs = rng.uniform(pool.lower, pool.upper, (1000, len(pool.names)))
         wins += np.bincount(pool.best(costs).index, minlength=len(pool))
-    return wins / wins.sum()
+    return wins / SAMPLES
 
 
 def pool_charts(pool: Pool) -> list[Chart]:
@@ -32,14 +32,15 @@ def _members(pool: Pool) -> Chart:
     edges = np.arange(len(pool) + 1) - 0.5, np.arange(len(shown) + 1) - 0.5
     colours = ListedColormap(["#f2f2f2", COLOURS[0]])
     gaps = {"edgecolors": "white", "linewidth": 0.5} if len(pool) <= 80 else {"rasterized": True}
-    axes.pcolormesh(*edges, pool.y[:, shown].T, cmap=colours, vmin=0, vmax=1, **gaps)  # type: ignore[arg-type]
+    axes.pcolormesh(*edges, pool.y[:, shown].T, cmap=colours, vmin=0, vmax=1, **gaps)
     axes.set_yticks(range(len(shown)), [plain(pool.names[j]) for j in shown], fontsize=8)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     axes.invert_yaxis()
     axes.grid(False)
     caption = "The binaries that each member sets to 1, most used first."
     if rest := len(pool.names) - len(shown):
-        caption += f" {rest} more are {'used less' if used.astype(bool).sum() > len(shown) else 'always 0'}."
+        state = "used less" if np.count_nonzero(used) > len(shown) else "always 0"
+        caption += f" {rest} more are {state}."
     return chart("pool_members", caption, axes)
 
 

@@ -21,7 +21,7 @@ from mpdist.report.tables import comparison_table, default_grouping, summary_tab
 
 _SUMMARY = (
     "Times, pool sizes and errors are over each group's finished runs, certified or not. "
-    f"sgm is the geometric mean shifted by {SHIFT_S:g} s. Errors are proved, relative to the optimum."
+    f"sgm is the geometric mean shifted by {SHIFT_S:g} s. Errors are proved and relative."
 )
 _COMPARISON = (
     "On the instances that both methods finished. A certified run beats an uncertified one, and "
@@ -55,8 +55,8 @@ def pool_page(pool: Pool, name: str, figures: bool = True) -> Page:
         raise InputError(f"{name}: the pool is empty, so there is nothing to show")
     settled = pool.settled()
     lines = [
-        f"{counted(len(pool), 'member')}, the best of which is always within {pool.abs_error:.6g} "
-        "of the optimum while the costs stay in their intervals.",
+        f"{counted(len(pool), 'member')}, the best of which is always within "
+        f"{pool.abs_error:.6g} of the optimum while the costs stay in their intervals.",
         f"{len(settled)} of {len(pool.names)} uncertain binaries are the same in every member.",
     ]
     differing = [

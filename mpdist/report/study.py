@@ -36,7 +36,7 @@ class Study:
     def varying(self) -> list[str]:
         """The settings, other than the seed, that differ between runs of one problem family."""
         own = [k for k in self.runs if str(k).startswith("problem.") and k != "problem._target_"]
-        keys = [*map(str, own), *(k for k in Settings.keys() if k != "seed" and k in self.runs)]
+        keys = [*map(str, own), *(k for k in Settings.names() if k != "seed" and k in self.runs)]
         counts = self.runs.groupby("problem")[keys].nunique(dropna=False).max()
         return [key for key in keys if counts[key] > 1]
 
@@ -45,9 +45,9 @@ class Study:
         """Each run's algorithm, with those of its other settings that tell methods apart."""
         runs, labels = self.runs, self.runs["algorithm"].astype(str)
         for key in self.varying:
-            if key != "algorithm" and not key.startswith("problem."):
-                if runs.groupby([runs["problem"], labels])[key].nunique(dropna=False).max() > 1:
-                    labels = labels + f" {key}=" + runs[key].map(setting_text)
+            values = runs.groupby([runs["problem"], labels])[key].nunique(dropna=False)
+            if values.max() > 1 and not key.startswith("problem."):
+                labels = labels + f" {key}=" + runs[key].map(setting_text)
         return labels
 
     def column(self, key: str) -> str:
@@ -114,7 +114,7 @@ def _typed(value: object) -> object:
 def load_study(folders: Location | Iterable[Location]) -> Study:
     """Merges folders. A run that several hold is taken from the first in which it finished."""
     given = [folders] if isinstance(folders, str | os.PathLike) else folders
-    locations = list(dict.fromkeys(map(os.fspath, given)))
+    locations = list(dict.fromkeys(os.fspath(folder) for folder in given))
     done, undone = [], []
     for location in locations:
         status = read_status(location)

@@ -149,9 +149,12 @@ class Run:
     def _record(self, always: bool = False) -> None:
         assert self._ledger is not None
         step = Step(self._ledger.budget.spent, len(self._ledger), self._ledger.error)
-        if self.trace and step.solutions == self.trace[-1].solutions:
-            if step.abs_error >= self.trace[-1].abs_error * (1 if always else TRACE_RESOLUTION):
-                return
+        last, resolution = self.trace[-1:], 1 if always else TRACE_RESOLUTION
+        if any(
+            s.solutions == step.solutions and s.abs_error * resolution <= step.abs_error
+            for s in last
+        ):
+            return
         self.trace.append(step)
         if self._on_step:
             self._on_step(step)

@@ -29,8 +29,8 @@ def repair(folder: Folder) -> tuple[set[str], list[str]]:
     for name in listing.replaced:
         folder.delete(f"runs/{name}")
     for batch in listing.live:
-        if path := damaged_detail(folder, batch):
-            broken[batch.name] = path
+        if detail := damaged_detail(folder, batch):
+            broken[batch.name] = detail
         else:
             whole.add(batch.name)
             finished.update(batch.table["run_id"].to_pylist())

@@ -197,4 +197,4 @@ def _send_by_value(job: Job) -> None:
         Path(getattr(module, "__file__", None) or "").parts
     )
     if module.__name__ != "mpdist" and not installed:
-        ray.cloudpickle.register_pickle_by_value(module)
+        ray.cloudpickle.register_pickle_by_value(module)  # type: ignore[no-untyped-call]

@@ -31,7 +31,7 @@ class Grid:
 
 def grids_of(experiment: str | None, config: Config, overrides: dict[str, list[Any]]) -> list[Grid]:
     """Outside `grids`, a list under a run's setting is an axis of every grid."""
-    shared = {key: config[key] for key in Settings.keys() if _is_axis(config[key])}
+    shared = {key: config[key] for key in Settings.names() if _is_axis(config[key])}
     shared |= {
         key.lstrip("+"): parse_values(key, text) for key, text in config.get("sweeper", {}).items()
     }

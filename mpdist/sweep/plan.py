@@ -14,13 +14,13 @@ from mpdist.core.settings import Settings
 from mpdist.solving.choose import choose
 from mpdist.store.records import RunSpec
 from mpdist.sweep.composer import Composer, resolve
-from mpdist.sweep.keys import Config
 from mpdist.sweep.grids import Grid, grids_of
+from mpdist.sweep.keys import Config
 from mpdist.sweep.options import Options, single_values
 from mpdist.sweep.overrides import MOST_RUNS, parse_overrides, too_large
 from mpdist.sweep.recipes import Recipe, check_recipe, digest
 
-_SETTINGS = Settings.keys()
+_SETTINGS = Settings.names()
 _RELATIVE_EFFORT = {"lagrangian": 1, "glop": 20, "scip": 50, "cpsat": 200}
 
 

@@ -107,7 +107,7 @@ def _check_files(config: dict[str, Any], parameters: dict[str, Any]) -> Recipe:
             raise InputError(f"problem.{key} must be a file's path, not {parameters[key]!r}")
     sources = {k: Source.read(parameters[k]) for k in FILE_KEYS if parameters.get(k) is not None}
     try:
-        problem = read_problem(**(parameters | sources))
+        problem = read_problem(**dict[str, Any](parameters, **sources))
     except InputError as error:
         raise InputError(f"problem=file: {error}") from None
     config = config | {
@@ -146,11 +146,12 @@ class Job:
                     f"{source.name} has changed since its runs were planned; restore it, "
                     "or start new runs on it with `mpdist run`"
                 )
-        settings = Settings.of({key: config[key] for key in Settings.keys() if key in config})
+        settings = Settings.of({key: config[key] for key in Settings.names() if key in config})
         return Job(spec.instance_id, locate(config[TARGET]), parameters, settings)
 
     def build(self) -> Problem:
         """The generator's random numbers follow from the instance's id, and from nothing else."""
+        maker: Any
         if inspect.isclass(self.target):
             maker = self.target(**self.parameters)
         else:

@@ -11,12 +11,13 @@ import tempfile
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import psutil
 
 from mpdist.core.errors import InputError
 
-_QUIET = {"logging_level": logging.CRITICAL, "log_to_driver": False}
+_QUIET: dict[str, Any] = {"logging_level": logging.CRITICAL, "log_to_driver": False}
 _LONGEST_TEMP_PATH = 38
 """Ray adds about 64 bytes to its temp folder for a socket's path, which may have 103."""
 

@@ -153,7 +153,7 @@ def _read_workbook(source: Source, score: HeaderScore) -> Table | None:
             book = openpyxl.load_workbook(io.BytesIO(source.data), read_only=True, data_only=True)
             sheets = {}
             for sheet in book.worksheets:
-                sheet.reset_dimensions()  # type: ignore[attr-defined]
+                sheet.reset_dimensions()
                 rows = enumerate(sheet.iter_rows(values_only=True), 1)
                 sheets[sheet.title] = [(line, [_text(v) for v in row]) for line, row in rows]
     except Exception as error:  # openpyxl lets through whatever its XML and zip readers raise

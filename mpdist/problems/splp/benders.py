@@ -13,7 +13,7 @@ from mpdist.problems.splp.problem import Splp
 
 
 class Benders(Formulation):
-    """Cuts `t_j ≤ v + Σ_i max(0, c_ij − v)·y_i` hold for any v, pool and scenario, so they are kept.
+    """Cuts `t_j ≤ v + Σ_i max(0, c_ij − v)·y_i` hold for any v and any pool, and are kept.
 
     Each v is one of customer j's profits, so a cut is known by j and that profit's rank.
     """

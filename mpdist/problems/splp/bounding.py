@@ -151,8 +151,8 @@ def _descend(
         for a in range(len(sub.free)):
             value += max(rho[a], ZERO)
             active += rho[a] > 0 or y[sub.free[a]] > 0
-        if value + sub.fixed < best:
-            best = value + sub.fixed
+        if float(value) + sub.fixed < best:
+            best = float(value) + sub.fixed
             for j in range(len(v)):
                 best_v[j] = v[j]
             for k in range(len(mu)):

@@ -68,15 +68,15 @@ def _best_move(plants: Plants, rivals: Rivals, y: Bools) -> tuple[int, int]:
     opened = np.flatnonzero(y)
     change, closing = _price_moves(plants, opened)
     rival = rivals.worth[: rivals.members].copy()
-    for i in opened:
+    for plant in opened:
         for k in range(len(rival)):
-            rival[k] += rivals.overlap[i, k]
+            rival[k] += rivals.overlap[plant, k]
     now = rival[rival.argmax()]
 
     best, enter, leave = 0.0, -1, -1
     rest = np.empty(len(rival))
     for slot in range(len(opened) + 1):
-        out = opened[slot] if slot < len(opened) else -1
+        out = int(opened[slot]) if slot < len(opened) else -1
         for k in range(len(rival)):
             rest[k] = rival[k] - now - (rivals.overlap[out, k] if out >= 0 else 0.0)
         leader = rest.argmax()
