@@ -43,11 +43,12 @@ def general(rng, maximize, beta, integer_x):
     upper = np.where(is_y, 1.0, 2.0)
     matrix = rng.integers(1, 20, (3, n + p)).astype(float)
     cost = matrix.mean(axis=0).round() * 3 + rng.integers(0, 8, n + p)
+    cost[~is_y] += -8 if maximize else 8  # or x alone would do, whatever y costs
     side = np.floor(0.4 * matrix @ upper)
     rows = Rows.of(matrix, upper=side) if maximize else Rows.of(matrix, lower=side)
     names = [f"v{j}" for j in range(n + p)]
     model = Model(cost, rows, 0 * upper, upper, is_y | integer_x, maximize, 17.0, names)
-    return Problem(model, uncertain, *box(rng, cost[uncertain], beta / 3))
+    return Problem(model, uncertain, *box(rng, cost[uncertain], beta / 2))
 
 
 KINDS = {
@@ -74,6 +75,9 @@ def best_completions(problem):
 
 
 def _best_at(problem, y):
+    lower, upper = (ends[problem.uncertain] for ends in (problem.model.lower, problem.model.upper))
+    if ((y < lower) | (y > upper)).any():
+        return -np.inf
     if isinstance(problem, Splp):
         return problem.profits[y > 0].max(axis=0).sum() if y.any() else -np.inf
     if isinstance(problem, fchmkp.Fchmkp):

@@ -67,7 +67,7 @@ def test_a_cluster_that_grows_shrinks_and_falls_short(tmp_path):
             assert driver.poll() is None
 
         done = mpdist_command(
-            *words, "threads=1,3", "ray.patience=12", "out=wide", code=1, **joining
+            *words, "threads=1,3", "ray.patience=1", "out=wide", code=1, **joining
         )
         assert "no node has 3 CPUs" in done.stderr
         assert list(mpdist.load_runs(tmp_path / "wide")["threads"]) == [1]
@@ -133,7 +133,7 @@ def test_a_sweep_on_s3(cli, monkeypatch, tmp_path):
         words = [
             "run",
             "problem=splp",
-            "problem.n=80",
+            "problem.n=60",
             "backend=auto,glop",
             "seed=0,1",
             f"out={out}",

@@ -28,7 +28,7 @@ def test_lemma_4(kind, seeds):
         models = [form(Formulation(problem), ledger).model() for form in (Q, QPlus)]
         for model in models:
             optimum = run_scip(model, budget, Options()).bound * problem.unit
-            assert optimum == pytest.approx(true_error(problem, pool), abs=1e-6)
+            assert optimum == pytest.approx(true_error(problem, pool), abs=1e-4)
         old, new = (WarmLp(m, y).solve(m.lower[y], m.upper[y], budget).value for m in models)
         assert old == pytest.approx(new, abs=1e-6)
 

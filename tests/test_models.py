@@ -128,7 +128,7 @@ BAD_MODELS = {
 
 @pytest.mark.parametrize(("content", "named"), BAD_MODELS.values(), ids=BAD_MODELS)
 def test_a_bad_model_gets_one_line_and_overwrites_nothing(
-    cli, tmp_path, monkeypatch, capfd, content, named
+    cli, tmp_path, monkeypatch, content, named
 ):
     monkeypatch.setenv("MPDIST_MAX_FILE_MB", "1")
     written(tmp_path, content, "mine.txt")

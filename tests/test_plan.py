@@ -32,7 +32,7 @@ def planned(line, *keys):
         ("experiment=set1 problem=fchmkp algorithm=refijar", 2),
         ("problem=splp problem.n=50,100 seed=range(5) algorithm=choice(nuevo,rya)", 20),
         ("problem=splp problem.fmin=100,100.0,1e2 tmax=60,60.0", 1),
-        ("problem=splp problem.n=[10,20] seed=[1,2,3]", 6),
+        ("problem=splp problem.n=10,20 seed=[1,2,3]", 6),
         ("problem=splp,fchmkp problem.m=10,20", 3),
     ],
 )

@@ -99,7 +99,7 @@ def test_ctrl_c_keeps_the_pool(cli, tmp_path):
     assert solver.returncode == 130
     assert "Interrupted, not certified" in printed
     assert np.isfinite(mpdist.Pool.load("hard.pool.parquet").abs_error)
-    cli("verify", "hard.pool.parquet", "hard.lp", "--tmax=1")
+    cli("verify", "hard.pool.parquet", "hard.lp", "--samples=1")
 
 
 def test_every_form_of_scenario_gives_the_same_decision(pool):

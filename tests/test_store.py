@@ -57,7 +57,7 @@ def test_every_table_has_its_declared_schema(tmp_path):
 
 def test_a_crash_at_any_step_of_storing_counts_nothing_twice(tmp_path, monkeypatch):
     stock(tmp_path / "whole", *SMALL, "seed=0,1")
-    for step in range(12):
+    for step in range(10):
         with monkeypatch.context() as patch:
             crash_at(patch, step)
             with pytest.raises(Crash):

@@ -9,7 +9,8 @@ from mpdist.core.oracles import Completer, Relaxation
 def refijar(ledger: Ledger, relaxation: Relaxation, complete: Completer, keep_all: bool) -> None:
     """Completes and excludes the relaxation's ŷ until its bound is at most ε.
 
-    The thesis adds every completion (`keep_all`); otherwise only those the proof needs join.
+    The thesis adds every completion (`keep_all`); otherwise a ŷ is dropped as soon as its c·x is
+    shown to be harmless, and only the completions that the proof needs join.
     """
     while not ledger.settled:
         threshold = max(ledger.threshold, _left_behind(ledger) if ledger.full else 0.0)
@@ -18,7 +19,8 @@ def refijar(ledger: Ledger, relaxation: Relaxation, complete: Completer, keep_al
         if proposal.y is None or proposal.bound <= threshold or ledger.settled:
             break
 
-        fixed = complete(proposal.y, ledger.goal.epsilon)
+        harmless = threshold - ledger.slack / 2 - ledger.regret_at(proposal.y, profit=0.0)
+        fixed = complete(proposal.y, ledger.goal.epsilon, -math.inf if keep_all else harmless)
         needed = keep_all or ledger.regret_at(proposal.y, fixed.bound) > ledger.target
         if fixed.solutions and needed and not ledger.full:
             ledger.add(fixed.solutions[0])

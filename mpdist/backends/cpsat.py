@@ -136,12 +136,16 @@ def complete(
     objective = program.total(whole(gain))
     if task.cap < math.inf:
         program.sat.add(objective <= math.floor((task.cap + whole.loss) * whole.scale + 0.5))
+    floor = -math.inf
+    if task.floor > -math.inf:
+        floor = math.floor((task.floor - whole.loss) * whole.scale)
+        program.sat.add(objective >= min(max(floor + 1, -(2**61)), 2**61))
     if task.start is not None:
         for variable, value in zip(program.variables, task.start.tolist(), strict=True):
             program.sat.add_hint(variable, int(value))
     gap = max(0.0, (task.gap - 2 * whole.loss) * whole.scale)
     found = program.maximise(objective, budget, absolute_gap_limit=gap)
-    return Finding(found.bound / whole.scale + whole.loss, found.solutions)
+    return Finding(max(found.bound, floor) / whole.scale + whole.loss, found.solutions)
 
 
 class CpSatRegret:

@@ -18,6 +18,8 @@ class Completion:
 
     y: Bools
     gap: float
+    floor: float = -np.inf
+    """No c·x up to this matters."""
     start: Floats | None = None
     cap: float = np.inf
     """A bound on c·x that is already proved."""

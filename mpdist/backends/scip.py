@@ -3,6 +3,7 @@
 import contextlib
 import ctypes
 import functools
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -85,18 +86,24 @@ def run_scip(model: Model, budget: Budget, options: Options) -> Answer:
         hint.values.extend(options.hint.tolist())
     registration, callback = _register(options, model)
     interrupter = SolveInterrupter()
-    with budget.stop.calling(interrupter.interrupt):
-        result = solver.solve(
-            proto,
-            parameters_pb2.SOLVER_TYPE_GSCIP,
-            parameters_pb2.SolverInitializerProto(),
-            _parameters(options, budget),
-            wanted,
-            None,
-            registration,
-            callback,
-            interrupter.pybind_interrupter,
-        )
+    try:
+        with budget.stop.calling(interrupter.interrupt):
+            result = solver.solve(
+                proto,
+                parameters_pb2.SOLVER_TYPE_GSCIP,
+                parameters_pb2.SolverInitializerProto(),
+                _parameters(options, budget),
+                wanted,
+                None,
+                registration,
+                callback,
+                interrupter.pybind_interrupter,
+            )
+    except Exception as error:
+        if not re.search("SCIP error code|SCIP's finite range", str(error)):
+            raise
+        # Numerical trouble proves nothing, and must not cost the run the pool that it has.
+        return Answer(np.inf, [])
     budget.tally.count("scip", result.solve_stats.node_count)
     answer = mathopt.read_answer(result, len(model))
     if options.cutoff is None:
@@ -144,6 +151,8 @@ def _register(options: Options, model: Model) -> tuple[Any, Callable[[Any], Any]
 
     cutoff = accepted = -np.inf if options.cutoff is None else options.cutoff
 
+    rounding = 1e-11 * max(10.0, abs(model.constant))
+
     def callback(data: Any) -> Any:
         nonlocal accepted
         point = mathopt.read_dense(data.primal_solution_vector, len(model))
@@ -154,7 +163,7 @@ def _register(options: Options, model: Model) -> tuple[Any, Callable[[Any], Any]
         # SCIP checks its best point again when it can no longer take rows. A point no better
         # than one already accepted cannot raise the bound, so it passes.
         value = float(model.cost @ point) + model.constant
-        rows = hooks.at_solution(point) if value > accepted + 1e-10 else None
+        rows = hooks.at_solution(point) if value > accepted + rounding else None
         if not rows:
             accepted = max(accepted, value)
         return _reply(rows, lazy=True)

@@ -7,7 +7,7 @@ import numpy as np
 
 from mpdist.backends.formulation import Completion, Formulation
 from mpdist.backends.regret import QPlus
-from mpdist.backends.scip import CAREFUL, Callbacks, Options, Tuning, run_scip
+from mpdist.backends.scip import CAREFUL, ROW_TOLERANCE, Callbacks, Options, Tuning, run_scip
 from mpdist.core.arrays import Floats
 from mpdist.core.budget import Budget
 from mpdist.core.model import Model, Rows
@@ -65,10 +65,13 @@ def optimise(formulation: Formulation, f: Floats, budget: Budget, options: Optio
 
 def complete(formulation: Formulation, task: Completion, budget: Budget, seed: int) -> Finding:
     unit, model = formulation.problem.unit, formulation.model.fixing(formulation.y, task.y)
-    if task.cap < np.inf:
-        model = model.with_rows(Rows.of(model.cost[None], upper=task.cap / unit))
+    # A row holds only to SCIP's tolerance, which the margin keeps from hiding a better c·x.
+    floor = task.floor - ROW_TOLERANCE * max(unit, abs(task.floor))
+    if task.cap < np.inf or floor > -np.inf:
+        model = model.with_rows(Rows.of(model.cost[None], floor / unit, task.cap / unit))
     options = Options(absolute_gap=0.999 * task.gap / unit, seed=seed, hint=task.start)
-    return maximise(formulation, model, budget, options)
+    finding = maximise(formulation, model, budget, options)
+    return Finding(max(finding.bound, floor), finding.solutions)
 
 
 def tuned_for(q: QPlus) -> Tuning:

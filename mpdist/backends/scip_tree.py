@@ -5,13 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from mpdist.backends.regret import QPlus
-from mpdist.backends.scip import CAREFUL, ROW_TOLERANCE, Callbacks, Options, Tuning, run_scip
-from mpdist.backends.scip_oracles import tuned_for
+from mpdist.backends.scip import ROW_TOLERANCE, Callbacks, Options, Tuning, run_scip
+from mpdist.backends.scip_oracles import ScipRegret, tuned_for
 from mpdist.core.arrays import Floats
 from mpdist.core.model import Rows
-from mpdist.core.oracles import Expansion, LocalSearch, Node
+from mpdist.core.oracles import Expansion, LocalSearch, Node, NoLocalSearch
 from mpdist.core.settings import Settings
 
+_IN_ONE_TREE = "in one tree"
 REPORT_DEPTHS = 8
 """The proved error is read from SCIP at nodes whose depth is a multiple of this."""
 
@@ -29,10 +30,23 @@ class ScipTree:
         self._q, self._ledger, self._settings, self._search = q, q.ledger, settings, search
 
     def root(self) -> Node:
-        return Node(np.inf, state={})
+        return Node(np.inf, state=_IN_ONE_TREE)
 
     def expand(self, nodes: Sequence[Node]) -> Expansion:
         (node,) = nodes
+        ledger = self._ledger
+        if node.state == _IN_ONE_TREE:
+            bound = min(node.bound, self._search_tree())
+            if bound > ledger.threshold + ledger.slack / 2:
+                # Out of time, or in numerical trouble, which solves without lazy rows avoid.
+                return Expansion(-np.inf, [Node(bound)])
+            return Expansion(bound)
+        finding = ScipRegret(self._q, self._settings, NoLocalSearch()).worst()
+        bound = min(node.bound, finding.bound)
+        found = [s for s in finding.solutions if ledger.regret(s) > ledger.threshold]
+        return Expansion(-np.inf, [Node(bound)], found) if found else Expansion(bound)
+
+    def _search_tree(self) -> float:
         q, ledger, lazy = self._q, self._ledger, self._q.formulation.lazy
         callbacks = Callbacks(
             at_solution=self._at_solution,
@@ -40,15 +54,9 @@ class ScipTree:
             at_bound=lambda bound: ledger.prove(bound * q.unit),
             node_depths=1 if lazy else REPORT_DEPTHS,
         )
-        tuning = {**tuned_for(q), **self._search_order(), **node.state}
+        tuning = {**tuned_for(q), **self._search_order()}
         options = Options(q.cutoff, seed=self._settings.seed, tuning=tuning, callbacks=callbacks)
-        members = len(ledger)
-        bound = min(node.bound, run_scip(q.model(), ledger.budget, options).bound * q.unit)
-        unproved = bound > ledger.threshold + ledger.slack / 2
-        if unproved and (len(ledger) > members or not node.state):
-            # SCIP accepted a point within its tolerances of a row: try again with tighter ones.
-            return Expansion(-np.inf, [Node(bound, CAREFUL)])
-        return Expansion(bound)
+        return run_scip(q.model(), ledger.budget, options).bound * q.unit
 
     def _search_order(self) -> Tuning:
         selector = {"depth": "dfs", "best": "bfs"}.get(self._settings.node_order)
@@ -58,8 +66,9 @@ class ScipTree:
         q, ledger = self._q, self._ledger
         solution = q.formulation.solution(point, ledger.budget)
         while solution and ledger.regret(solution) > ledger.threshold:
-            if not ledger.offer(self._search.polish(solution)) or ledger.budget.expired:
+            if ledger.budget.expired or not ledger.offer(self._search.polish(solution)):
                 ledger.offer(solution)
+                break
         # The member that does best against this y may be one whose row SCIP has yet to see.
         k = int((ledger.worth + ledger.overlap @ point[q.formulation.y]).argmax())
         row = q.pool_rows(slice(k, k + 1))

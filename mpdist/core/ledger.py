@@ -11,7 +11,7 @@ from mpdist.core.budget import Budget
 from mpdist.core.problem import Problem, Solution
 
 SLACK = 1e-9
-"""Regrets below this fraction of the first member's objective terms count as zero."""
+"""Regrets below this fraction of a member's objective terms count as zero."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,12 +31,6 @@ class Goal:
     gap: float
 
 
-def slack_of(problem: Problem, solution: Solution) -> float:
-    terms = np.abs(problem.gain[solution.columns]) @ np.abs(solution.values)
-    terms += np.maximum(np.abs(problem.lower), np.abs(problem.upper)) @ solution.y
-    return SLACK * max(float(terms), problem.unit)
-
-
 class Ledger:
     """Members only ever join, so a bound proved once stays true."""
 
@@ -51,9 +45,11 @@ class Ledger:
         """a_k: each member's value in the least favourable scenario."""
         self.overlap: Floats = np.array([self.width * member.y for member in self.members])
         """w∘y^k: what each member gains as the scenario turns in a variable's favour."""
-        self.slack = slack_of(problem, self.members[0])
+        self.slack = SLACK * max(problem.unit, *map(problem.size_of, self.members))
         self.aim(goal)
         self.error = math.inf
+        self.curve: dict[int, float] = {}
+        """The error that was proved of the first k members, by k."""
         self.witness = 0.0
         """The largest regret seen since the pool filled up."""
         self.exclusions: list[Exclusion] = []
@@ -98,6 +94,9 @@ class Ledger:
         self.members.append(solution)
         self.worth = np.append(self.worth, solution.value(self.low))
         self.overlap = np.vstack([self.overlap, self.width * solution.y])
+        self.slack = max(self.slack, SLACK * self.problem.size_of(solution))
+        self.aim(self.goal)
+        self.curve[len(self)] = self.error
         self.observer()
 
     def offer(self, *solutions: Solution) -> bool:
@@ -121,5 +120,5 @@ class Ledger:
     def prove(self, bound: float) -> None:
         """Records that no feasible solution has a regret above `bound`."""
         if bound < self.error:
-            self.error = max(float(bound), 0.0)
+            self.error = self.curve[len(self)] = max(float(bound), 0.0)
             self.observer()

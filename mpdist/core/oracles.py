@@ -70,8 +70,8 @@ class Relaxation(Protocol):
 
 
 class Completer(Protocol):
-    def __call__(self, y: Bools, gap: float) -> Finding:
-        """Maximises c·x for this y to the absolute `gap`. The bound is on c·x."""
+    def __call__(self, y: Bools, gap: float, floor: float) -> Finding:
+        """Maximises c·x for this y to the absolute `gap`, or shows that it is at most `floor`."""
 
 
 class LocalSearch(Protocol):

@@ -7,7 +7,6 @@ objective's constant: `gain`, `low`, `high` and `Solution.profit` are in that fo
 import copy
 import hashlib
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -40,6 +39,11 @@ class Traits:
     best_algorithm: str = "rya"
 
 
+def _power_of_two(near: float) -> float:
+    """Dividing by one is exact."""
+    return float(2.0 ** np.round(np.log2(near)))
+
+
 class Problem:
     """A model, its uncertain columns, and the interval `[lower, upper]` of each one's cost."""
 
@@ -52,6 +56,8 @@ class Problem:
         self.sign = 1.0 if model.maximize else -1.0
         self.gain = self.sign * model.cost
         self.gain[self.uncertain] = 0.0
+        self.unit = _power_of_two(float(np.median(self._cost_sizes())) / 64)
+        """What solvers measure costs in, so that their tolerances suit data of any scale."""
 
     def _check(self) -> None:
         if not self.names:
@@ -93,12 +99,29 @@ class Problem:
     def offset(self) -> float:
         return self.sign * self.model.constant
 
-    @cached_property
-    def unit(self) -> float:
-        """A power of two that brings typical costs near 64, clear of solvers' tolerances."""
-        sizes = np.abs(np.concatenate([self.gain, self.low, self.high]))
-        typical = np.median(sizes[sizes > 0]) if sizes.any() else 64.0
-        return float(2.0 ** np.round(np.log2(typical / 64)))
+    def size_of(self, solution: Solution) -> float:
+        """The sum of the magnitudes of a solution's objective terms, at their largest."""
+        terms = np.abs(self.gain[solution.columns]) @ np.abs(solution.values)
+        return float(terms + np.maximum(np.abs(self.lower), np.abs(self.upper)) @ solution.y)
+
+    def _cost_sizes(self) -> Floats:
+        sizes: Floats = np.abs(np.concatenate([self.gain, self.low, self.high]))
+        return sizes[sizes > 0] if sizes.any() else np.ones(1)
+
+    def suited_to(self, solution: Solution, epsilon: float | None = None) -> Self:
+        """This problem, or a copy with a finer unit if a good solution shows that it needs one.
+
+        Where most costs are big-M penalties, the median says nothing of the costs that decide,
+        and those would sink below the solvers' tolerances.
+        """
+        sizes = self._cost_sizes()
+        size = self.size_of(solution) or max(sizes.min(), sizes.max() / 2**40)
+        coarsest = min(size / 16, max(64 * (epsilon or size), size / 2**26))
+        if self.unit <= coarsest:
+            return self
+        finer = copy.copy(self)
+        finer.unit = _power_of_two(coarsest / 16)
+        return finer
 
     @property
     def traits(self) -> Traits:

@@ -12,7 +12,7 @@ from mpdist.core.arrays import Bools, Floats
 from mpdist.core.budget import Budget
 from mpdist.core.ledger import Goal, Ledger
 from mpdist.core.oracles import Finding, LocalSearch
-from mpdist.core.problem import Problem
+from mpdist.core.problem import Problem, Solution
 from mpdist.core.settings import Settings
 from mpdist.solving.choose import choose
 
@@ -21,10 +21,24 @@ class Engine:
     """A context manager; entering it compiles what is needed."""
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
-        self.problem, self.settings = problem, choose(settings, problem.traits)
+        self.settings = choose(settings, problem.traits)
+        self._named_backend = settings.backend != "auto"
+        self._equip(problem)
+
+    def _equip(self, problem: Problem) -> None:
         family = getattr(problem, "toolkit", None)
-        kind = family() if family and not settings.faithful else Toolkit
-        self._tools: Toolkit = kind(problem, self.settings, settings.backend != "auto")
+        kind = family() if family and not self.settings.faithful else Toolkit
+        self.problem = problem
+        self._tools: Toolkit = kind(problem, self.settings, self._named_backend)
+
+    def rescale(self, solution: Solution) -> bool:
+        """Whether this solution showed the unit to be too coarse, and all proved in it void."""
+        suited = self.problem.suited_to(solution, self.settings.abs_tolerance)
+        if suited is self.problem:
+            return False
+        self._tools.close()
+        self._equip(suited)
+        return True
 
     def __enter__(self) -> "Engine":
         self._tools.prepare()
@@ -42,8 +56,8 @@ class Engine:
             return
         tools, settings, search = self._tools, self.settings, self.local_search(ledger)
 
-        def complete(y: Bools, gap: float) -> Finding:
-            return tools.complete(Completion(y, gap), ledger.budget)
+        def complete(y: Bools, gap: float, floor: float) -> Finding:
+            return tools.complete(Completion(y, gap, floor), ledger.budget)
 
         if settings.algorithm == "rya":
             rya(ledger, tools.node_oracle(ledger, search), search, settings.depth_first)

@@ -31,7 +31,7 @@ def refine(problem: Problem, pool: Pool, member: int, costs: Floats, tmax: float
     )
     if start is None or not same or problem.maximize != pool.maximize:
         raise InputError("the pool was not made from this model: a member does not fit it")
-    found = optimise(Formulation(problem), f, Budget(tmax), Options(hint=point))
+    found = optimise(Formulation(problem.suited_to(start)), f, Budget(tmax), Options(hint=point))
     best = max([start, *found.solutions], key=lambda solution: solution.value(f))
     value = problem.model.constant + problem.sign * best.value(f)
     return Refinement(value, problem.named(best), max(0.0, found.bound - best.value(f)))

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -60,7 +60,7 @@ class Run:
         self._stop = stop or Stop()
         self._budget: Budget | None = None
         self._ledger: Ledger | None = None
-        self._reference = resume.reference_value if resume else math.nan
+        self._reference = (resume and resume.reference_value) or math.nan
         self._named: dict[Solution, dict[str, float]] = {}
         self._on_step: Callable[[Step], None] | None = None
         self.trace: list[Step] = list(resume.trace) if resume else []
@@ -92,7 +92,7 @@ class Run:
             if not lowest.solutions:
                 infeasible = lowest.bound == -math.inf
                 return self._result(Status.INFEASIBLE if infeasible else self._status(budget))
-            self._adopt(Ledger(self._problem, lowest.solutions[:1], self._goal(), budget))
+            self._adopt(Ledger(self._engine.problem, lowest.solutions[:1], self._goal(), budget))
         assert self._ledger is not None
         if math.isnan(self._reference):
             reference = find_reference(self._engine, self._ledger, lowest)
@@ -134,15 +134,17 @@ class Run:
         if len(feasible) > self._settings.rmax:
             raise InputError(f"the pool to resume has {len(feasible)} members, more than rmax")
         if feasible:
-            ledger = Ledger(problem, feasible, self._goal(), budget)
+            self._engine.rescale(feasible[0])
+            ledger = Ledger(self._engine.problem, feasible, self._goal(), budget)
             ledger.prove(pool.abs_error)
             for ones, cap in earlier.excluded:
                 y = np.isin(np.arange(len(problem.names)), ones)
                 if ledger.regret_at(y, cap) <= ledger.target:  # else it needs another look
                     ledger.exclude(y, cap)
-            self._adopt(ledger)
+            self._adopt(ledger, earlier.curve)
 
-    def _adopt(self, ledger: Ledger) -> None:
+    def _adopt(self, ledger: Ledger, curve: Iterable[tuple[int, float]] = ()) -> None:
+        ledger.curve = dict(curve) | ledger.curve
         self._ledger, ledger.observer = ledger, self._record
         self._record()
 
@@ -178,6 +180,7 @@ class Run:
         assert budget is not None
         # Read in this order, the error and exclusions hold for the members even as they grow.
         error, exclusions = (ledger.error, list(ledger.exclusions)) if ledger else (math.inf, [])
+        curve = ledger.curve.copy() if ledger else {}
         members = list(ledger.members) if ledger else []
         return Result(
             status=status,
@@ -189,7 +192,7 @@ class Run:
             solvers=tuple(sorted(budget.tally.solvers.copy())),
             trace=trace,
             fingerprint=self._fingerprint,
-            curve=tuple({step.solutions: step.abs_error for step in trace}.items()),
+            curve=tuple(sorted(curve.items())),
             excluded=tuple((tuple(np.flatnonzero(e.y).tolist()), e.cap) for e in exclusions),
         )
 

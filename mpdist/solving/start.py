@@ -25,6 +25,14 @@ class Reference:
 
 def solve_lowest(engine: Engine, budget: Budget) -> Finding:
     """P(l). When the box is one point this is the whole job."""
+    finding = _solve_lowest(engine, budget)
+    while finding.solutions and engine.rescale(finding.solutions[0]):
+        again = _solve_lowest(engine, budget)
+        finding = again if again.solutions else Finding(math.inf, finding.solutions)
+    return finding
+
+
+def _solve_lowest(engine: Engine, budget: Budget) -> Finding:
     problem = engine.problem
     if np.array_equal(problem.lower, problem.upper):
         return engine.optimum(problem.low, budget, proof=True)

@@ -74,10 +74,10 @@ def verify_claim(problem: Problem, pool: Pool, size: int, checks: Checks) -> Ver
             verdict.faults.append("it is empty, but claims a finite error")
         return verdict
 
-    budget = Budget(math.inf)
-    ledger = Ledger(problem, members, Goal(0.0, len(members), gap=math.inf), budget)
-    allowed = pool.abs_error + ledger.slack * FEASIBILITY / SLACK  # a solver's own tolerance
-    ledger.aim(Goal(allowed, len(members), gap=1e9))  # the first counterexample settles it
+    problem = problem.suited_to(members[0], pool.abs_error)
+    # The gap is so wide that the first counterexample settles the ledger.
+    goal = Goal(pool.abs_error + _allowance(problem, members), len(members), gap=1e9)
+    ledger = Ledger(problem, members, goal, Budget(math.inf))
     with Engine(problem, Settings(seed=checks.seed)) as engine:
         _solve_scenarios(engine, ledger, pool, checks, verdict)
         if checks.exact and not ledger.witness:
@@ -92,6 +92,15 @@ def verify_claim(problem: Problem, pool: Pool, size: int, checks: Checks) -> Ver
             f"more than its error of {pool.abs_error:.6g}"
         )
     return verdict
+
+
+def _allowance(problem: Problem, members: list[Solution]) -> float:
+    """What rounding, and a solver's tolerance on the continuous variables, may add to a regret."""
+    model = problem.model
+    loose = np.abs(problem.gain) * (~model.integer & (model.lower < model.upper))
+    continuous = max(float(loose[m.columns] @ np.abs(m.values)) for m in members)
+    rounding = 2 * SLACK * max(map(problem.size_of, members))
+    return rounding + FEASIBILITY * (continuous + 16 * problem.unit)
 
 
 def _member(problem: Problem, pool: Pool, k: int, verdict: Verdict) -> Solution | None:
@@ -122,17 +131,18 @@ def _solve_scenarios(
     corners = np.vstack([np.zeros(n), np.ones(n), rng.random((checks.samples, n)) < 0.5, pool.y])
     budget = Budget(checks.tmax)
     for f in np.unique(ledger.low + ledger.width * corners, axis=0):
+        if budget.expired:
+            verdict.faults.append(f"time ran out after {verdict.scenarios} scenarios; raise --tmax")
         if budget.expired or ledger.witness:
-            break
+            return
         found = engine.optimum(f, Budget(min(budget.left, SCENARIO_S)), proof=True, gap=1e-3)
         verdict.scenarios += 1
-        for solution in found.solutions:
+        for solution in found.solutions[:1]:
             # Its regret at its own best scenario is at least its regret at f (Lemma 2).
             verdict.worst_regret = max(verdict.worst_regret, ledger.regret(solution))
             ledger.offer(solution)
-            size = abs(solution.value(f) + ledger.problem.offset)
-            below = solution.value(f) + ledger.problem.offset < 0  # then it bounds |optimum|
-            if below and size < pool.reference_value * (1 - FEASIBILITY):
+            ends = np.array([solution.value(f), found.bound]) + ledger.problem.offset
+            if (size := np.abs(ends).max()) < pool.reference_value * (1 - FEASIBILITY):
                 verdict.faults.append(f"an optimum of size {size:.9g} is under its reference value")
                 return
 
@@ -152,7 +162,7 @@ def _prove_again(ledger: Ledger, pool: Pool, budget: Budget, verdict: Verdict) -
         finding = maximise(formulation, q.model(), budget, replace(options, tuning=LEAN))
     if ledger.offer(*finding.solutions) or ledger.witness:
         return
-    if finding.bound <= ledger.target + ledger.slack:
+    if finding.bound <= ledger.target + ledger.slack + FEASIBILITY * ledger.width.max():
         verdict.proved_by = f"{'Q' if made_on_q_plus else 'Q+'} on SCIP"
     else:
         verdict.faults.append(

@@ -17,7 +17,8 @@ LEAST_AHEAD = 8
 """Requests kept pending: this many, or as many as there are actors, so that a cluster doubles."""
 MOST_FAILED_STARTS = 8
 SURVEY_S = 2.0
-COMPLAIN_AFTER_S = 15.0
+COMPLAIN_AFTER_S = 20.0
+SLOWEST_START_S = 120.0
 
 _Actor: Any = ray.remote(max_restarts=0, max_task_retries=0)(Worker)
 
@@ -150,7 +151,7 @@ class Fleet:
             request = f"{threads} CPU{'s' * (threads > 1)} (threads={threads}){memory}"
             reason = f"no node has {request} free" if fits else f"no node has {request}"
             waited = now - self._starved_since.setdefault(threads, now)
-            if waited >= self._options.patience:
+            if waited >= max(self._options.patience, SLOWEST_START_S if fits else 0):
                 lost[threads] = f"{reason}, after waiting ray.patience={self._options.patience:g} s"
             elif threads not in self._complained and (not fits or waited > COMPLAIN_AFTER_S):
                 self._complained.add(threads)

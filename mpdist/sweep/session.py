@@ -4,7 +4,6 @@ import contextlib
 import logging
 import os
 import secrets
-import shutil
 import site
 import sys
 import tempfile
@@ -16,6 +15,7 @@ from typing import Any
 import psutil
 
 from mpdist.core.errors import InputError
+from mpdist.sweep.janitor import janitor
 
 _QUIET: dict[str, Any] = {"logging_level": logging.CRITICAL, "log_to_driver": False}
 _LONGEST_TEMP_PATH = 38
@@ -46,30 +46,27 @@ def private_ray(cpus: int) -> Iterator[dict[str, str]]:
         raise RuntimeError("Ray was imported before its private settings were made")
     short = len(tempfile.gettempdir()) + len("/mpdist.12345678") <= _LONGEST_TEMP_PATH
     folder = Path(tempfile.mkdtemp(prefix="mpdist.", dir=None if short else "/tmp"))
-    home, before = str(Path.home()), set(psutil.Process().children(recursive=True))
-    os.environ.update(private_settings(folder), OPENBLAS_NUM_THREADS="1")
-    import ray
+    home = str(Path.home())
+    with janitor(folder) as look:
+        os.environ.update(private_settings(folder), OPENBLAS_NUM_THREADS="1")
+        import ray
 
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            ray.init(
-                address="local",
-                num_cpus=cpus,
-                num_gpus=0,
-                include_dashboard=False,
-                object_store_memory=min(2 << 30, psutil.virtual_memory().available // 8),
-                **_QUIET,
-            )
-        os.environ["HOME"] = home
-        yield {"HOME": home}
-    finally:
-        os.environ["HOME"] = home
-        started = set(psutil.Process().children(recursive=True)) - before
-        ray.shutdown()
-        for process in started:
-            with contextlib.suppress(psutil.Error):
-                process.kill()
-        shutil.rmtree(folder, ignore_errors=True)
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                ray.init(
+                    address="local",
+                    num_cpus=cpus,
+                    num_gpus=0,
+                    include_dashboard=False,
+                    object_store_memory=min(2 << 30, psutil.virtual_memory().available // 8),
+                    **_QUIET,
+                )
+            os.environ["HOME"] = home
+            yield {"HOME": home}
+        finally:
+            os.environ["HOME"] = home
+            look()
+            ray.shutdown()
 
 
 @contextlib.contextmanager

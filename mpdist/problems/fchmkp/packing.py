@@ -10,6 +10,8 @@ from mpdist.problems.fchmkp.problem import Fchmkp
 EXACT_ROOM = 4
 """A knapsack's last few item-widths of room are filled by subset sum, and the rest greedily."""
 WIDEST_SUBSET_SUM = 1 << 20
+KNAPSACK_S = 1.0
+"""It takes milliseconds unless profits follow weights, and it cannot be interrupted."""
 
 
 class Packer:
@@ -17,7 +19,8 @@ class Packer:
         self._problem = problem
         opened = np.flatnonzero(y)
         self._knapsacks = opened[np.argsort(problem.capacities[opened], kind="stable")]
-        self._room = int(problem.capacities[opened].sum())
+        weights = problem.weights.tolist()
+        self._room = sum(_usable(weights, room) for room in problem.capacities[opened].tolist())
         order = np.argsort(-problem.profits / problem.weights, kind="stable")
         self._items = order[problem.weights[order] <= problem.capacities[opened].max(initial=0)]
 
@@ -37,7 +40,7 @@ class Packer:
         solver = knapsack_solver.KnapsackSolver(kind, "merged")
         weights, profits = self._problem.weights[self._items], self._problem.profits[self._items]
         solver.init(profits.tolist(), [weights.tolist()], [self._room])
-        solver.set_time_limit(min(budget.left, 1e8))
+        solver.set_time_limit(min(budget.left, KNAPSACK_S))
         value = solver.solve()
         chosen = [at for at in range(len(weights)) if solver.best_solution_contains(at)]
         bound = float(value) if solver.is_solution_optimal() else np.inf
@@ -60,6 +63,19 @@ class Packer:
                 knapsack_of[item] = fitting[room[fitting].argmin()]
                 room[knapsack_of[item]] -= weights[item]
         return knapsack_of
+
+
+def _usable(weights: list[int], room: int) -> int:
+    """The most of a knapsack's room that any set of items can take up."""
+    if room > WIDEST_SUBSET_SUM:
+        return room
+    sums, mask = 1, (2 << room) - 1
+    for weight in weights:
+        if sums >> room:
+            break
+        if weight <= room:
+            sums = (sums | sums << weight) & mask
+    return sums.bit_length() - 1
 
 
 def _fill(weights: list[int], room: int) -> list[int]:

@@ -53,7 +53,7 @@ class FchmkpToolkit(Toolkit):
     def complete(self, task: Completion, budget: Budget) -> Finding:
         packed, point = self._pack(task.y, task.gap / 4, budget)
         backend = self.settings.backend if self.named_backend else "cpsat"
-        enough = packed.bound - packed.solutions[0].profit <= task.gap
+        enough = packed.bound <= max(task.floor, packed.solutions[0].profit + task.gap)
         if enough and self.settings.backend != "cpsat":
             return packed
         solved = self.completer(backend)(replace(task, start=point, cap=packed.bound), budget)

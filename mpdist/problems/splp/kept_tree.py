@@ -23,7 +23,7 @@ class KeptTree:
         best: Solution | None = next(iter(self._search.hunt()), None)
         while frontier and not ledger.budget.expired:
             level = GOOD_ENOUGH * ledger.regret(best) if best else ledger.threshold
-            if best and (ledger.full or frontier.next_bound <= level):
+            if best and (ledger.full or frontier.next_bound <= level + ledger.slack):
                 break
             if nodes := frontier.take(self._tree.batch, ledger.threshold):
                 expansion = self._tree.expand(nodes, level)

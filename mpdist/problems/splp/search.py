@@ -57,9 +57,8 @@ class Climber:
         regrets = tables.unit * climb(tables.plants, tables.rivals(ledger), starts)
         values = regrets + self._rival_values(starts)
         self._known |= {y.tobytes(): (y, value) for y, value in zip(starts, values, strict=True)}
-        if regrets.max() <= ledger.threshold:
-            return ()
-        return [self._problem.opening(starts[regrets.argmax()])]
+        best = self._problem.opening(starts[regrets.argmax()])
+        return [best] if ledger.regret(best) > ledger.threshold + ledger.slack / 4 else []
 
     def polish(self, solution: Solution) -> Solution:
         start = solution.y[None].copy()
