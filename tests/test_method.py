@@ -44,7 +44,7 @@ def test_packing_brackets_the_best_packing(seeds):
 
 def test_cp_sat_is_called_only_where_packing_falls_short():
     """Three items of 6 fit the merged knapsack of 20, but two knapsacks of 10 take only two."""
-    tight = fchmkp.Fchmkp(np.full(3, 60), np.full(3, 6), np.full(2, 10), [-9, -9], [-1, -1])
+    tight = fchmkp.Fchmkp([60, 60, 60, 9], [6, 6, 6, 4], [10, 10], [-9, -9], [-1, -1])
     roomy = fchmkp.Generator(n=10, m=300)(np.random.default_rng(0))
     assert ["cpsat" in mpdist.solve(problem).solvers for problem in (tight, roomy)] == [True, False]
 
@@ -92,6 +92,16 @@ def test_a_frontier_never_forgets_a_bound(capacity):
         frontier.absorb(Expansion(lost, [Node(bound) for bound in children]))
         waiting, closed = waiting + children, max(closed, lost)
         assert frontier.bound == max(closed, *waiting)
+
+
+def test_shrinking_pays():
+    problem = splp.Generator(n=40, beta=0.08)(np.random.default_rng(3))
+    plain, small = (mpdist.solve(problem, shrink=on) for on in (False, True))
+    assert small.status == "certified"
+    assert len(small.pool) < 0.8 * len(plain.pool)
+    plain, small = (mpdist.solve(problem, shrink=on, rmax=3) for on in (False, True))
+    assert small.abs_error < 0.9 * plain.abs_error
+    assert [size for size, _ in small.curve] == [1, 2, 3]
 
 
 def test_a_stop_request_ends_a_run_with_a_true_error():

@@ -137,7 +137,8 @@ def test_a_sweep_with_nothing_finished(cli):
 def test_every_figure_in_every_format(cli, tmp_path):
     (spec, *_) = stock("out", "problem=splp", "problem.n=20,30", "algorithm=nuevo,rya", "rmax=3")
     cli("report", "out", "--format=png")
-    kinds = "time solutions error time_ratio profile error_by_time error_by_size growth_time growth_pool"
+    kinds = "time solutions error time_ratio profile"
+    kinds += " error_by_time error_by_size growth_time growth_pool"
     assert {path.stem for path in (tmp_path / "out" / "report").glob("*.png")} == set(kinds.split())
     cli("report", "out", "--pool", spec.run_id, "--format=svg,pdf,png", "--out=pool")
     for suffix, start in (("svg", b"<?xml"), ("pdf", b"%PDF"), ("png", b"\x89PNG")):

@@ -7,12 +7,13 @@ from mpdist.core.oracles import LocalSearch, NodeOracle
 
 def fill(ledger: Ledger, search: LocalSearch) -> None:
     """Adds members for as long as local search finds any."""
-    while not ledger.settled and ledger.offer(*search.hunt()):
+    while not (ledger.settled or ledger.budget.late) and ledger.offer(*search.hunt()):
         pass
 
 
 def rya(ledger: Ledger, oracle: NodeOracle, search: LocalSearch, depth_first: bool) -> None:
     """One tree for the whole run: a new member only lowers regrets, so closed nodes stay closed."""
+    ledger.prove(oracle.root().bound)  # something to report while the pool fills
     fill(ledger, search)
     frontier = Frontier(oracle.root(), capacity=0 if depth_first else BEST_FIRST_CAPACITY)
     while frontier and not ledger.settled:

@@ -160,7 +160,7 @@ class CpSatRegret:
 
     def worst(self) -> Finding:
         ledger, whole = self._ledger, self._whole
-        if nearby := self._search.hunt():
+        if not ledger.budget.late and (nearby := self._search.hunt()):
             return Finding(math.inf, nearby)
         program = _Program(self._formulation, self._formulation.model, self._settings)
         regret = program.total(self._high) - self._best_rival(program)

@@ -93,7 +93,7 @@ class ScipRegret:
 
     def worst(self) -> Finding:
         ledger = self._ledger
-        if nearby := self._search.hunt():
+        if not ledger.budget.late and (nearby := self._search.hunt()):
             return Finding(np.inf, nearby)
         options = regret_options(self._q, self._settings, self._q.cutoff)
         if self._q.cutoff and not self._settings.faithful and not ledger.full:

@@ -67,6 +67,11 @@ class Budget:
     def expired(self) -> bool:
         return self.left == 0
 
+    @property
+    def late(self) -> bool:
+        """Past half time, when a run must turn from finding members to proving its error."""
+        return self.spent > self._seconds / 2
+
     def share(self, fraction: float) -> "Budget":
         """The same clock and tally, running out after that fraction of the time left."""
         part = copy.copy(self)

@@ -60,8 +60,10 @@ class Painter:
             series = values[method].dropna()
             finite = series[np.isfinite(series)]
             hidden += len(series) - len(finite)
-            solid = self._certified[method][finite.index] == 1
+            solid = self._certified[method][finite.index].to_numpy() == 1
             pen = self._pen(at, len(values))
+            nudge = 0.4 * ((at + 0.5) / len(self._methods) - 0.5)  # so that equal values both show
+            finite = finite.set_axis(finite.index + nudge)
             axes.plot(finite[solid], linestyle="", label=plain(method), **pen)
             axes.plot(finite[~solid], linestyle="", markerfacecolor="none", **pen)
             if len(finite):
@@ -119,7 +121,7 @@ class Painter:
             axes.step(np.r_[1, finite, end], share, where="post", label=plain(method), **pen)
         log_if_wide(axes, "x", [1, end], always=True)
         axes.set(xlim=(1, end), ylim=(0, 1.02))
-        caption = f"Dolan–Moré performance profile, on {len(times)} problems that all these ran."
+        caption = f"Dolan–Moré performance profile, on {len(times)} shared problems."
         yield chart("profile", caption, axes)
 
     def _progress(self) -> Iterator[Chart]:

@@ -76,7 +76,7 @@ def pool_page(pool: Pool, name: str, figures: bool = True) -> Page:
 
 
 def write_report(page: Page, out: Path, formats: Sequence[str] = ("svg",)) -> Path:
-    """Writes the page, each table three ways and each figure in `formats`. Returns the page's path."""
+    """Writes the page, each table three ways and the figures. Returns the page's path."""
     out.mkdir(parents=True, exist_ok=True)
     writers = {"csv": exports.to_csv, "md": exports.to_markdown, "tex": exports.to_latex}
     for section in page.tables:

@@ -83,6 +83,7 @@ def _kind(source: Source, text: str) -> str:
 def _parse(source: Source, text: str, kind: str, unmask: Callable[[str], str]) -> Any:
     scip, said = pyscipopt.Model(), io.StringIO()
     scip.redirectOutput()
+    scip.setIntParam("display/verblevel", 5)  # or it says nothing of entries that it skips
     scip.setRealParam("numerics/epsilon", 1e-20)  # or small coefficients are dropped
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, f"model.{kind}")
