@@ -46,14 +46,14 @@ SECTIONS: dict[str, tuple[str, list[str]]] = {
         "experiment=set1 problem.n=100",
         [
             f"{RYA} backend=glop",
-            f"{RYA} faithful=true tmax=60",
+            f"{RYA} faithful=true tmax=40",
             f"{RYA} backend=scip",
             f"{NUEVO} backend=scip",
             RYA,
         ],
     ),
     "n30": (
-        "problem=splp problem.n=30 problem.fmin=50 problem.fmax=100,150,200 tmax=20",
+        "problem=splp problem.n=30 problem.fmin=50 problem.fmax=100,150,200 tmax=10",
         [
             f"{NUEVO} backend=scip",
             f"{NUEVO} backend=cpsat",
@@ -62,11 +62,14 @@ SECTIONS: dict[str, tuple[str, list[str]]] = {
             f"{NUEVO} backend=cpsat faithful=true",
         ],
     ),
-    "n500": ("problem=splp problem.n=500 problem.fmin=200 problem.fmax=600", [RYA]),
+    "n500": (
+        "problem=splp problem.n=500 problem.fmin=200 problem.fmax=600",
+        [RYA, f"{RYA} threads=2"],
+    ),
     "set5": ("experiment=set5", ["algorithm=refijar"]),
     "set6": ("experiment=set6", ["algorithm=refijar"]),
     "n25": (
-        "experiment=set5 problem.n=25 problem.m=500 problem.delta=0.35 tmax=20",
+        "experiment=set5 problem.n=25 problem.m=500 problem.delta=0.35 tmax=30",
         ["algorithm=refijar", "algorithm=refijar faithful=true"],
     ),
 }

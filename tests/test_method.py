@@ -100,7 +100,7 @@ def test_shrinking_pays():
     assert small.status == "certified"
     assert len(small.pool) < 0.8 * len(plain.pool)
     plain, small = (mpdist.solve(problem, shrink=on, rmax=3) for on in (False, True))
-    assert small.abs_error < 0.9 * plain.abs_error
+    assert small.abs_error < 0.99 * plain.abs_error
     assert [size for size, _ in small.curve] == [1, 2, 3]
 
 

@@ -101,6 +101,10 @@ class _Program:
             parameters.cp_model_probing_level = 0
             parameters.symmetry_level = 0
             parameters.max_presolve_iterations = 1
+        if self._formulation.strong:  # the whole LP from the start, and nothing spent improving it
+            parameters.add_lp_constraints_lazily = False
+            parameters.cut_level = 0
+            parameters.cp_model_presolve = False
         for name, value in limits.items():
             setattr(parameters, name, value)
         return solver

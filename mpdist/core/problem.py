@@ -157,9 +157,8 @@ class Problem:
         return Solution(columns, values, point[self.uncertain] > 0.5, profit)
 
     def named(self, solution: Solution) -> dict[str, float]:
-        names = self.model.names
-        pairs = zip(solution.columns.tolist(), solution.values.tolist(), strict=True)
-        return {names[column]: value for column, value in pairs}
+        names = map(self.model.names.__getitem__, solution.columns.tolist())
+        return dict(zip(names, solution.values.tolist(), strict=True))
 
     def point(self, named: dict[str, float]) -> Floats:
         """The full vector of a solution given by its non-zeros' names."""

@@ -20,6 +20,8 @@ class Orders(NamedTuple):
     """Rounding error: a plan must beat the level by this much."""
     quota: int
     """Return after this much work."""
+    alone: bool
+    """Whether to return with a plan at once. Beside other threads that would leave this one idle."""
     weight: Floats
     peak: float
 
@@ -57,6 +59,7 @@ def dive(
     """
     rows, bounds, top = stack
     aside, closed, nodes, work = len(rows), -np.inf, 0, 0
+    rounded, found = plan.copy(), -np.inf
     while 0 < top < aside and work < orders.quota:
         at = top - 1
         bound, fixed_away, spent = bound_node(
@@ -70,15 +73,20 @@ def dive(
 
         state, y, _, _ = split(plants, rows[at])
         for i in range(len(plan)):
-            plan[i] = state[i] == OPEN or (state[i] == FREE and y[i] > 0.5)
-        regret = exact_regret(plants, rivals, plan)
-        if regret > orders.level + orders.margin:
-            return top, aside, closed, nodes, True
+            rounded[i] = state[i] == OPEN or (state[i] == FREE and y[i] > 0.5)
+        regret = exact_regret(plants, rivals, rounded)
+        beats = regret > orders.level + orders.margin
+        if beats and regret > found:
+            found = regret
+            for i in range(len(plan)):
+                plan[i] = rounded[i]
+        if beats and orders.alone:
+            break
 
         plant = _branching_plant(state, y, orders)
         if plant < 0 and regret <= orders.threshold + orders.margin:
             closed, top = max(closed, regret), at
-        elif plant < 0 or bounds[at] <= orders.level:
+        elif plant < 0 or beats or bounds[at] <= orders.level:
             if plant < 0:
                 bounds[at] = regret
             aside, top = aside - 1, at
@@ -87,4 +95,4 @@ def dive(
             _copy(rows, bounds, at, top)
             rows[at, plant], rows[top, plant] = CLOSED, OPEN
             top += 1
-    return top, aside, closed, nodes, False
+    return top, aside, closed, nodes, found > -np.inf

@@ -1,7 +1,6 @@
 """SPLP's node oracle: Lagrangian bounds, on one thread or several."""
 
 from collections.abc import Sequence
-from concurrent.futures import Executor
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from mpdist.core.branching import branching_weights
 from mpdist.core.ledger import Ledger
 from mpdist.core.oracles import Expansion, Node
 from mpdist.problems.splp.bounding import FREE, Steps, bound_node, split
+from mpdist.problems.splp.crew import Crew
 from mpdist.problems.splp.diving import Orders, dive
 from mpdist.problems.splp.problem import Splp
 from mpdist.problems.splp.tables import Singles, Tables
@@ -16,22 +16,21 @@ from mpdist.problems.splp.tables import Singles, Tables
 ROOT_ROUNDS, ROOT_ITERATIONS, NODE_ITERATIONS = 4, 80, 60
 DIVE_WORK = 10_000_000
 """Multiply-adds in one dive: about a millisecond, against which Python's share is small."""
+SHARED_DIVES = 5
+"""Threads dive this much longer, since each round costs a hand-over."""
 DIVE_ROOM = 96
-HAND = 24
+HAND = 12
 """Nodes dealt to each thread: enough that none runs dry before its quota."""
 
 
 class LagrangianTree:
     """Threads dive under separate nodes for equal work, not time, so runs are repeatable."""
 
-    def __init__(
-        self, problem: Splp, ledger: Ledger, rule: str, threads: int, executor: Executor
-    ) -> None:
-        self._problem, self._ledger = problem, ledger
-        self._threads, self._executor = threads, executor
+    def __init__(self, problem: Splp, ledger: Ledger, rule: str, crew: Crew) -> None:
+        self._problem, self._ledger, self._crew = problem, ledger, crew
         self._tables = Tables(problem, ledger.high)
         self._weight, self._peak = branching_weights(rule, ledger)
-        self.batch = 1 if threads == 1 else HAND * threads
+        self.batch = 1 if crew.size == 1 else HAND * crew.size
 
     def root(self) -> Node:
         """Settles the multipliers at the root, and sizes the steps by what it finds there."""
@@ -72,17 +71,19 @@ class LagrangianTree:
         ledger, unit = self._ledger, self._tables.unit
         rivals = self._tables.rivals(ledger)
         width = self._tables.plants.profit.shape[1] + len(rivals.worth)
-        hands = [nodes[first :: self._threads] for first in range(min(self._threads, len(nodes)))]
+        hands = [
+            nodes[first :: self._crew.size] for first in range(min(self._crew.size, len(nodes)))
+        ]
         orders = Orders(
             threshold=ledger.threshold / unit,
             level=max(level, ledger.threshold) / unit,
             margin=ledger.slack / 4 / unit,
-            quota=max(1, DIVE_WORK * (1 if len(hands) == 1 else 8) // width),
+            quota=max(1, DIVE_WORK * (1 if len(hands) == 1 else SHARED_DIVES) // width),
+            alone=len(hands) == 1,
             weight=self._weight,
             peak=self._peak,
         )
-        others = [self._executor.submit(self._dive, hand, orders) for hand in hands[1:]]
-        dives = [self._dive(hands[0], orders), *(other.result() for other in others)]
+        dives = self._crew.map(lambda hand: self._dive(hand, orders), hands)
         ledger.budget.tally.count("lagrangian", sum(count for _, count in dives))
         return Expansion(
             closed=max(part.closed for part, _ in dives),

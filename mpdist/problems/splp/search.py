@@ -1,6 +1,7 @@
 """Local search for SPLP: good plans for one scenario, and plans of high regret."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -9,13 +10,13 @@ from mpdist.core.budget import Budget
 from mpdist.core.ledger import Ledger
 from mpdist.core.problem import Solution
 from mpdist.problems.splp.climbing import climb
+from mpdist.problems.splp.crew import Crew
 from mpdist.problems.splp.problem import Splp
 from mpdist.problems.splp.tables import Tables
 
 PLAN_STARTS = 12
 PULLS = (0.15, 0.3, 0.45, 0.6, 0.75)
 REMEMBERED = 128
-"""Local maxima kept from one hunt to the next: a new member spoils only those near it."""
 
 
 def _scatter(rng: np.random.Generator, count: int, plants: int, opened: int) -> Bools:
@@ -39,26 +40,69 @@ def good_plan(problem: Splp, f: Floats, rng: np.random.Generator, budget: Budget
     return problem.opening(best)
 
 
+class Maxima:
+    """Local maxima kept from one hunt to the next: a new member spoils only those near it."""
+
+    def __init__(self, ledger: Ledger) -> None:
+        self._ledger, self._members = ledger, len(ledger)
+        self.plans: Bools = np.zeros((0, len(ledger.low)), bool)
+        self.values: Floats = np.zeros(0)
+        """Each plan's value in its best scenario."""
+        self.regrets: Floats = np.zeros(0)
+
+    def learn(self, plans: Bools, regrets: Floats) -> None:
+        """`regrets` are against the pool as it was at the last `rank`."""
+        self.plans = np.vstack([self.plans, plans])
+        self.values = np.r_[self.values, regrets + rival_values(self._ledger, plans)]
+        self.regrets = np.r_[self.regrets, regrets]
+
+    def rank(self) -> None:
+        """Brings the regrets up to date, and keeps the highest distinct plans, best first."""
+        if self._members < len(self._ledger):
+            newcomers = rival_values(self._ledger, self.plans, slice(self._members, None))
+            self.regrets = np.minimum(self.regrets, self.values - newcomers)
+            self._members = len(self._ledger)
+        packed = np.packbits(self.plans, axis=1)
+        distinct = np.unique(packed.view(f"V{packed.shape[1]}"), return_index=True)[1]
+        kept = distinct[np.argsort(-self.regrets[distinct], kind="stable")[:REMEMBERED]]
+        self.plans, self.values, self.regrets = (
+            self.plans[kept],
+            self.values[kept],
+            self.regrets[kept],
+        )
+
+
+def rival_values(ledger: Ledger, plans: Bools, members: slice = slice(None)) -> Floats:
+    """The best that these members do in each plan's best scenario."""
+    table = plans.astype(float) @ ledger.overlap[members].T + ledger.worth[members]
+    values: Floats = table.max(axis=1)
+    return values
+
+
 class Climber:
-    """Climbs from `starts` remembered maxima and as many random plans at each hunt."""
+    """At each hunt, each thread climbs from `starts` remembered maxima and as many random plans."""
 
     def __init__(
-        self, problem: Splp, ledger: Ledger, rng: np.random.Generator, starts: int
+        self, problem: Splp, ledger: Ledger, rng: np.random.Generator, starts: int, crew: Crew
     ) -> None:
-        self._problem, self._ledger, self._rng, self._starts = problem, ledger, rng, starts
-        self._tables = Tables(problem, ledger.high)
-        self._known: dict[bytes, tuple[Bools, float]] = {}  # with its value at u
+        self._problem, self._ledger, self._rng, self._crew = problem, ledger, rng, crew
+        self._starts = starts * crew.size
+        self._tables, self._known = Tables(problem, ledger.high), Maxima(ledger)
 
     def hunt(self) -> Sequence[Solution]:
-        ledger, tables = self._ledger, self._tables
-        latest = ledger.members[-1].y
-        fresh = _scatter(self._rng, self._starts, len(latest), int(latest.sum()))
-        starts = np.vstack([latest, *self._promising(), fresh])
-        regrets = tables.unit * climb(tables.plants, tables.rivals(ledger), starts)
-        values = regrets + self._rival_values(starts)
-        self._known |= {y.tobytes(): (y, value) for y, value in zip(starts, values, strict=True)}
-        best = self._problem.opening(starts[regrets.argmax()])
-        return [best] if ledger.regret(best) > ledger.threshold + ledger.slack / 4 else []
+        ledger, tables, threads = self._ledger, self._tables, self._crew.size
+        self._known.rank()
+        latest = [member.y for member in ledger.members[-threads:]]
+        fresh = _scatter(self._rng, self._starts, len(latest[0]), int(latest[0].sum()))
+        starts = np.vstack([*latest, self._known.plans[: self._starts], fresh])
+        shares = [starts[first::threads].copy() for first in range(threads)]
+        climbed = self._crew.map(partial(climb, tables.plants, tables.rivals(ledger)), shares)
+        plans, regrets = np.vstack(shares), tables.unit * np.concatenate(climbed)
+        self._known.learn(plans, regrets)
+        # One solution for each thread; of equal regrets, which are mostly one plan, only the first.
+        highest = np.unique(-regrets, return_index=True)[1][:threads]
+        above = highest[regrets[highest] > ledger.threshold + ledger.slack / 4]
+        return [self._problem.opening(plans[at]) for at in above]
 
     def polish(self, solution: Solution) -> Solution:
         start = solution.y[None].copy()
@@ -71,38 +115,21 @@ class Climber:
         The solution of largest regret is an extreme one, and covers little besides itself. The
         best plans for scenarios part of the way towards the other witnesses cover more.
         """
-        ledger, plants = self._ledger, self._tables.plants
-        known = [(worst.y, worst.value(ledger.high)), *self._known.values()]
-        plans, values = np.array([y for y, _ in known]), np.array([value for _, value in known])
-        bare = values - self._rival_values(plans) > ledger.target
-        plans, values = plans[bare], values[bare]
-        if len(plans) < 2:
-            return worst
-        starts, alone = np.tile(worst.y, (len(PULLS), 1)), self._tables.no_rivals()
+        ledger, known, tables = self._ledger, self._known, self._tables
+        known.rank()
+        bare = known.regrets > ledger.target
+        plans = np.vstack([worst.y, known.plans[bare]])
+        values = np.r_[worst.value(ledger.high), known.values[bare]]
+        between, alone = np.tile(worst.y, (len(PULLS), 1)), tables.no_rivals()
         for at, pull in enumerate(PULLS):
             f = ledger.low + ledger.width * (pull * plans.mean(axis=0) + (1 - pull) * worst.y)
-            climb(plants._replace(fixed=f / self._tables.unit), alone, starts[at : at + 1])
-        options = np.vstack([plans, starts])
-        profits = self._problem.profits
-        ups = np.r_[values, [profits[y].max(axis=0).sum() + ledger.high @ y for y in starts]]
+            climb(tables.plants._replace(fixed=f / tables.unit), alone, between[at : at + 1])
+
+        options, profits = np.vstack([plans, between]), self._problem.profits
+        bests = np.r_[values, [profits[y].max(axis=0).sum() + ledger.high @ y for y in between]]
         overlap = options * ledger.width
-        covers = values - (ups - overlap.sum(axis=1))[:, None] - overlap @ plans.T <= ledger.target
-        useful = covers[:, 0] & (
-            ups - self._rival_values(options) > ledger.threshold + ledger.slack
-        )
-        best = int((useful * covers.sum(axis=1)).argmax())
+        regrets = values - (bests - overlap.sum(axis=1))[:, None] - overlap @ plans.T
+        covers = regrets <= ledger.target
+        needed = bests - rival_values(ledger, options) > ledger.threshold + ledger.slack
+        best = int(((covers[:, 0] & needed) * covers.sum(axis=1)).argmax())
         return self._problem.opening(options[best]) if best else worst
-
-    def _rival_values(self, plans: Bools) -> Floats:
-        values: Floats = (plans @ self._ledger.overlap.T + self._ledger.worth).max(axis=1)
-        return values
-
-    def _promising(self) -> list[Bools]:
-        if not self._known:
-            return []
-        known = list(self._known.items())
-        plans = np.array([y for _, (y, _) in known])
-        regrets = np.array([value for _, (_, value) in known]) - self._rival_values(plans)
-        ranked = np.argsort(-regrets, kind="stable")[:REMEMBERED]
-        self._known = dict(known[at] for at in ranked)
-        return list(plans[ranked[: self._starts]])

@@ -1,7 +1,6 @@
 """SPLP's fast oracles."""
 
 import functools
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from mpdist.core.oracles import Finding, LocalSearch, NodeOracle, NoLocalSearch,
 from mpdist.core.problem import Problem
 from mpdist.core.settings import Settings
 from mpdist.problems.splp.benders import Benders
+from mpdist.problems.splp.crew import Crew
 from mpdist.problems.splp.kept_tree import KeptTree
 from mpdist.problems.splp.lagrangian import LagrangianTree
 from mpdist.problems.splp.problem import Splp
@@ -29,14 +29,18 @@ class SplpToolkit(Toolkit):
     def __init__(self, problem: Problem, settings: Settings, named_backend: bool) -> None:
         super().__init__(problem, settings, named_backend)
         self._rng = np.random.default_rng(settings.seed)
-        self._executor = ThreadPoolExecutor(max(1, settings.threads - 1))
+        self._crew = Crew(settings.threads)
 
     def prepare(self) -> None:
         super().prepare()
         compile_kernels()
 
     def close(self) -> None:
-        self._executor.shutdown()
+        self._crew.close()
+
+    @functools.cached_property
+    def full(self) -> Formulation:
+        return Formulation(self.problem, strong=True)
 
     @functools.cached_property
     def formulation(self) -> Formulation:
@@ -50,7 +54,7 @@ class SplpToolkit(Toolkit):
         if not self.settings.searches_locally:
             return NoLocalSearch()
         starts = RYA_STARTS if self.settings.algorithm == "rya" else OTHER_STARTS
-        return Climber(self.problem, ledger, self._rng, starts)
+        return Climber(self.problem, ledger, self._rng, starts, self._crew)
 
     def regret_oracle(self, ledger: Ledger, search: LocalSearch) -> RegretOracle:
         if self.settings.backend == "lagrangian":
@@ -69,8 +73,7 @@ class SplpToolkit(Toolkit):
         return Finding(solution.profit, [solution])
 
     def _tree(self, ledger: Ledger) -> LagrangianTree:
-        rule, threads = self.settings.branching_rule, self.settings.threads
-        return LagrangianTree(self.problem, ledger, rule, threads, self._executor)
+        return LagrangianTree(self.problem, ledger, self.settings.branching_rule, self._crew)
 
 
 @functools.cache
@@ -79,6 +82,5 @@ def compile_kernels() -> None:
     problem, budget = Splp(np.eye(2), -np.ones(2), -np.ones(2), maximize=True), Budget(np.inf)
     first = good_plan(problem, problem.low, np.random.default_rng(0), budget)
     ledger = Ledger(problem, [first], Goal(epsilon=0.0, rmax=1, gap=0.0), budget)
-    with ThreadPoolExecutor(1) as executor:
-        tree = LagrangianTree(problem, ledger, "thesis", 1, executor)
-        tree.expand([tree.root()])
+    tree = LagrangianTree(problem, ledger, "thesis", Crew(1))
+    tree.expand([tree.root()])
