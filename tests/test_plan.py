@@ -54,6 +54,24 @@ def test_a_users_experiment_with_several_grids_and_an_interpolation():
     assert len(planned("experiment=mine")) == 10
 
 
+def test_the_manuals_experiment_and_generator(tmp_path):
+    (tmp_path / "experiment").mkdir()
+    example = (ROOT / "docs" / "sweeps.md").read_text().split("```yaml\n")[1].split("```")[0]
+    (tmp_path / "experiment" / "example.yaml").write_text(example)
+    assert len(make_plan(["experiment=example"], [tmp_path]).runs) == 25
+    (run,) = make_plan(["problem=projects", "problem.count=7"], [ROOT / "docs" / "generator"]).runs
+    first, second = (Job.of(run).build() for _ in range(2))
+    assert len(first.names) == 7
+    assert first.fingerprint() == second.fingerprint()
+
+
+def test_hydras_own_sweeper_params(tmp_path):
+    (tmp_path / "experiment").mkdir()
+    body = "# @package _global_\nhydra:\n  sweeper:\n    params:\n      seed: range(3)\n"
+    (tmp_path / "experiment" / "native.yaml").write_text(body + "      problem.n: 5,6\n")
+    assert len(make_plan(["experiment=native"], [tmp_path]).runs) == 6
+
+
 def test_float_ranges_are_exact():
     assert planned("problem=splp tolerance=range(0.1,0.4,0.1)", "tolerance") == [
         (0.1,),

@@ -21,7 +21,7 @@ class Orders(NamedTuple):
     quota: int
     """Return after this much work."""
     alone: bool
-    """Whether to return with a plan at once. Beside other threads that would leave this one idle."""
+    """Return with a plan at once; beside other threads, that would leave this one idle."""
     weight: Floats
     peak: float
 
