@@ -20,7 +20,7 @@ SURVEY_S = 2.0
 COMPLAIN_AFTER_S = 20.0
 SLOWEST_START_S = 120.0
 
-_Actor: Any = ray.remote(max_restarts=0, max_task_retries=0)(Worker)
+_Actor: Any = ray.remote(max_restarts=0, max_task_retries=0, enable_task_events=False)(Worker)
 
 
 @dataclass(eq=False)
