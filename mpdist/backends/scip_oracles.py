@@ -32,6 +32,14 @@ CUTTING: Tuning = {
 }
 """A model that nobody has reformulated needs SCIP's cuts and its reliability branching."""
 
+BRISK: Tuning = {
+    "heuristics": "FAST",
+    "separating": "FAST",
+    "presolve": "FAST",
+    "presolving/maxrestarts": 0,
+}
+"""For P(f), which a run solves several times."""
+
 STEP_SOLUTIONS = 4
 """A tuned step ends after this many improving solutions, and returns them all."""
 

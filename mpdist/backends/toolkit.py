@@ -60,7 +60,9 @@ class Toolkit:
             from mpdist.backends import cpsat
 
             return cpsat.optimise(self.full, f, gap, budget, self.settings)
-        options = Options(relative_gap=gap, seed=self.settings.seed)
+        # A gap above 1 asks for any solution at all, which takes all of SCIP's heuristics.
+        tuning = {} if self.settings.faithful or gap > 1 else scip_oracles.BRISK
+        options = Options(relative_gap=gap, seed=self.settings.seed, tuning=tuning)
         return scip_oracles.optimise(self.full, f, budget, options)
 
     def local_search(self, ledger: Ledger) -> LocalSearch:

@@ -51,7 +51,8 @@ def find_reference(engine: Engine, ledger: Ledger, lowest: Finding) -> Reference
     def reference() -> float:
         return max(floor + problem.offset, -(ceiling + problem.offset))
 
-    if floor + problem.offset <= ledger.slack and ledger.width.any():
+    known = not ledger.width.any() and lowest.bound < math.inf  # P(u) is P(l)
+    if floor + problem.offset <= ledger.slack and not known:
         highest = engine.optimum(ledger.high, budget.share(START_SHARE), proof=True)
         ceiling = min(ceiling, highest.bound)
     needed = settings.abs_tolerance is None and settings.tolerance > 0
