@@ -25,13 +25,8 @@ from mpdist.store.status import read_status
 
 VICTIMS = ("driver", "actor", "node")
 MPDIST = [sys.executable, "-m", "mpdist"]
-SWEEP = [
-    "problem=splp",
-    "problem.n=20,110",
-    "algorithm=rya",
-    "backend=auto,glop",
-    "tolerance=0.008",
-]
+SWEEP = ["problem=splp", "problem.n=20,75", "algorithm=rya", "backend=glop,scip"]
+"""Runs of up to a few seconds: long enough to be checkpointed, and short enough to finish."""
 PATIENCE_S = 180
 
 
@@ -40,7 +35,7 @@ class Ordeal:
 
     def __init__(self, cluster: LocalCluster, out: Path, seed: int) -> None:
         self._cluster, self._out, self._rng = cluster, out, random.Random(seed)
-        self._seeds = 2
+        self._seeds = 3
         self._stored: dict[str, object] = {}
         self._pools: dict[str, list[list[float]]] = {}
         self._start()
@@ -60,7 +55,7 @@ class Ordeal:
         while time.monotonic() < deadline:
             if (code := self._driver.poll()) is not None:
                 _require(code == 0, f"the driver exited with {code}")
-                self._seeds += 3
+                self._seeds += 1 + self._seeds // 2
                 self._start()
             with contextlib.suppress(mpdist.InputError):
                 if read_status(self._out).running and actors_among(self._cluster.processes()):
@@ -71,7 +66,7 @@ class Ordeal:
     def kill(self, victim: str) -> None:
         while True:
             self._await_work()
-            time.sleep(self._rng.uniform(0, 2))
+            time.sleep(self._rng.uniform(0, 2.5))
             actors = actors_among(self._cluster.processes())
             if actors and self._driver.poll() is None:
                 break
