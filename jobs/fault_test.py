@@ -51,22 +51,29 @@ class Ordeal:
             )
 
     def _await_work(self) -> None:
-        deadline = time.monotonic() + PATIENCE_S
+        """Waits for the sweep to advance, or kills would only ever meet actors starting up."""
+        deadline, before = time.monotonic() + PATIENCE_S, self._advance()
         while time.monotonic() < deadline:
             if (code := self._driver.poll()) is not None:
                 _require(code == 0, f"the driver exited with {code}")
                 self._seeds += 1 + self._seeds // 2
                 self._start()
-            with contextlib.suppress(mpdist.InputError):
-                if read_status(self._out).running and actors_among(self._cluster.processes()):
-                    return
+            if self._advance() - before:
+                return
             time.sleep(0.1)
         _require(False, "the sweep made no progress")
+
+    def _advance(self) -> set[object]:
+        """The finished runs, and the time that each unfinished one has spent."""
+        if not Folder(self._out).check_format():
+            return set()
+        status = read_status(self._out)
+        return {*status.finished, *((k, s.wall_s) for k, s in status.running.items() if s.wall_s)}
 
     def kill(self, victim: str) -> None:
         while True:
             self._await_work()
-            time.sleep(self._rng.uniform(0, 2.5))
+            time.sleep(self._rng.uniform(0, 1.5))
             actors = actors_among(self._cluster.processes())
             if actors and self._driver.poll() is None:
                 break

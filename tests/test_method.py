@@ -15,6 +15,9 @@ from mpdist.core.ledger import Goal, Ledger
 from mpdist.core.oracles import Expansion, Node
 from mpdist.problems import fchmkp, splp
 from mpdist.problems.fchmkp.packing import Packer
+from mpdist.problems.splp.bounding import bound_node
+from mpdist.problems.splp.climbing import climb
+from mpdist.problems.splp.diving import dive
 
 
 @pytest.mark.parametrize("kind", ["plants", "knapsacks", "integer", "mixed"])
@@ -92,6 +95,14 @@ def test_a_frontier_never_forgets_a_bound(capacity):
         frontier.absorb(Expansion(lost, [Node(bound) for bound in children]))
         waiting, closed = waiting + children, max(closed, lost)
         assert frontier.bound == max(closed, *waiting)
+
+
+def test_nothing_is_compiled_on_the_clock():
+    """The kernels that a run calls have the very types that were compiled before it began."""
+    for settings in ({"algorithm": "nuevo"}, {"threads": 2}, {"shrink": True, "rmax": 2}):
+        for seed in (0, 1):
+            mpdist.solve(instance("plants", seed), **settings)
+    assert len(dive.signatures) == len(climb.signatures) == len(bound_node.signatures) == 1
 
 
 def test_shrinking_pays():

@@ -72,6 +72,10 @@ def test_hydras_own_sweeper_params(tmp_path):
     assert len(make_plan(["experiment=native"], [tmp_path]).runs) == 6
 
 
+def test_a_local_address_means_the_private_ray():
+    assert make_plan(["ray.address=local"]).options.address is None
+
+
 def test_float_ranges_are_exact():
     assert planned("problem=splp tolerance=range(0.1,0.4,0.1)", "tolerance") == [
         (0.1,),

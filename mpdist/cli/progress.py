@@ -45,6 +45,8 @@ class Labeller:
 
 
 def describe(state: Progress) -> str:
+    if not state.wall_s:
+        return "preparing"  # building the problem, or compiling on first use
     error = percent(state.rel_error)
     return f"{counted(state.solutions, 'solution')}, error {error}, {state.wall_s:.0f} s"
 

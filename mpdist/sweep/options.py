@@ -40,6 +40,10 @@ class Options:
                 f"{key} cannot be set here{suggest(key, checks) or f'; only {known} can'}"
             )
         given = {key: checks[key](key, v) for key, v in config.items() if v is not None}
+        if (
+            given.get("ray.address") == "local"
+        ):  # to Ray, that means starting one that is not private
+            del given["ray.address"]
         return Options(**{key.removeprefix("ray."): value for key, value in given.items()})
 
     def to_keep(self) -> dict[str, Any]:
