@@ -10,7 +10,16 @@ from matplotlib.ticker import MaxNLocator
 
 from mpdist.report.statistics import paired_ratio, performance_ratios
 from mpdist.report.study import Study
-from mpdist.report.style import COLOURS, MARKERS, Chart, chart, log_if_wide, new_axes, plain
+from mpdist.report.style import (
+    COLOURS,
+    MARKERS,
+    MEAN_LINE,
+    Chart,
+    chart,
+    log_if_wide,
+    new_axes,
+    plain,
+)
 from mpdist.report.tables import by_instance
 
 MOST_CURVES = 8
@@ -68,7 +77,7 @@ class Painter:
             axes.plot(finite[~solid], linestyle="", markerfacecolor="none", **pen)
             if len(finite):
                 span = (finite.index.min() - 0.4, finite.index.max() + 0.4)
-                axes.hlines(finite.mean(), *span, COLOURS[at], "--", linewidth=1, zorder=3)
+                axes.hlines(finite.mean(), *span, COLOURS[at], zorder=_layer(values), **MEAN_LINE)
         if name != "error":
             log_if_wide(axes, "y", values)
         if axes.get_yscale() == "linear":
@@ -90,7 +99,7 @@ class Painter:
             label = f"{plain(first)} / {plain(second)}"
             axes.plot(ratio, linestyle="", label=label, **self._pen(at, len(ratio)))
             mean = paired_ratio(both[first], both[second]).value
-            axes.axhline(mean, color=COLOURS[at], linestyle="--", linewidth=1, zorder=3)
+            axes.axhline(mean, color=COLOURS[at], zorder=_layer(both), **MEAN_LINE)
             shown += ratio.tolist()
         axes.axhline(1, color="black", linewidth=0.8)
         log_if_wide(axes, "y", shown, always=True)
@@ -189,6 +198,11 @@ class Painter:
         return chart(
             name, f"Growth with n: the median of {label}, in a band from least to most.", axes
         )
+
+
+def _layer(points: pd.DataFrame) -> float:
+    """A mean's line goes over a crowd of points, and under a few."""
+    return 3 if len(points) > CROWD else 1.5
 
 
 def _problem_axes(label: str) -> Axes:

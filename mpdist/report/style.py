@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from numpy.typing import ArrayLike
 
@@ -18,6 +19,11 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 """Okabe and Ito's palette, which stays distinct under colour blindness, with grey for yellow."""
 MARKERS = "osD^vPX*"
 LONGEST_LABEL = 48
+MEAN_LINE: dict[str, Any] = {
+    "linestyle": "--",
+    "linewidth": 1.2,
+    "path_effects": [withStroke(linewidth=3, foreground="white")],
+}
 
 
 @dataclass(frozen=True)
@@ -49,7 +55,11 @@ def chart(name: str, caption: str, axes: Axes) -> Chart:
     handles, labels = axes.get_legend_handles_labels()
     if handles:
         columns = max(1, min(4, 70 // (max(map(len, labels)) + 6)))
-        figure.legend(handles, labels, loc="outside upper center", ncols=columns, frameon=False)
+        legend = figure.legend(
+            handles, labels, loc="outside upper center", ncols=columns, frameon=False
+        )
+        for line in legend.get_lines():
+            line.set(markersize=5, rasterized=False)
     return Chart(name, caption, figure)
 
 
