@@ -20,7 +20,7 @@ SURVEY_S = 2.0
 COMPLAIN_AFTER_S = 20.0
 SLOWEST_START_S = 120.0
 
-_Actor: Any = ray.remote(max_restarts=0, max_task_retries=0, enable_task_events=False)(Worker)
+_Actor: Any = ray.remote(max_restarts=0, max_task_retries=0)(Worker)
 
 
 @dataclass(eq=False)
@@ -81,7 +81,7 @@ class Fleet:
         return self._cpus is None or sum(s.threads for s in self.slots) + threads <= self._cpus
 
     def _hire(self, threads: int) -> None:
-        wants: dict[str, Any] = {"num_cpus": threads}
+        wants: dict[str, Any] = {"num_cpus": threads, "enable_task_events": False}
         if self._options.memory and self._cpus is None:
             wants["memory"] = self._options.memory
         if self._refused:

@@ -1,6 +1,8 @@
 """How the search kernels are compiled."""
 
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -14,9 +16,16 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
 }
 
+_KERNEL_FILES = ("bounding.py", "climbing.py", "diving.py", "jit.py", "tables.py")
+_EDITION = zlib.crc32(
+    b"".join(Path(__file__).with_name(name).read_bytes() for name in _KERNEL_FILES)
+)
+
 
 def jit(function: Function) -> Function:
     """Compiles on first use, and caches on disk where any cache folder can be written."""
+    # numba watches only a kernel's own file, not those it calls into, but it caches by name.
+    function.__qualname__ += f"_{_EDITION:x}"
     try:
         return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:
