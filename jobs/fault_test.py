@@ -56,7 +56,7 @@ class Ordeal:
         while time.monotonic() < deadline:
             if (code := self._driver.poll()) is not None:
                 _require(code == 0, f"the driver exited with {code}")
-                self._seeds += 1 + self._seeds // 2
+                self._seeds += min(self._seeds, 20)
                 self._start()
             if self._advance() - before:
                 return

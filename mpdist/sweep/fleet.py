@@ -15,7 +15,6 @@ from mpdist.sweep.worker import Phase, Worker
 
 LEAST_AHEAD = 8
 """Requests kept pending: this many, or as many as there are actors, so that a cluster doubles."""
-MOST_FAILED_STARTS = 8
 SURVEY_S = 2.0
 COMPLAIN_AFTER_S = 20.0
 SLOWEST_START_S = 120.0
@@ -50,7 +49,8 @@ class Fleet:
         self._options, self._cpus, self._variables, self._notify = options, cpus, variables, notify
         self.slots: list[Slot] = []
         self._refused: set[str] = set()
-        self._failed_starts, self._surveyed = 0, 0.0
+        self._failing_since: float | None = None
+        self._surveyed = self._last_failure = 0.0
         self._starved_since: dict[int, float] = {}
         self._complained: set[int] = set()
 
@@ -99,19 +99,29 @@ class Fleet:
             theirs, where, node = ray.get(slot.call)
         except ray.exceptions.RayError as error:
             self.dismiss(slot)
-            self._failed_starts += 1
-            if self._failed_starts >= MOST_FAILED_STARTS + len(self.slots):
-                cause = str(error).strip().splitlines()[-1]
-                raise InputError(
-                    f"workers cannot start; is mpdist installed on them? {cause}"
-                ) from None
+            self._note_failed_start(error)
             return
         ours = this_environment().versions
         if any(theirs.get(key) != ours[key] for key in ("mpdist", "build")):
             self.dismiss(slot)
             self._refuse(node, where.host, theirs, ours)
             return
-        slot.where, slot.node, slot.call, self._failed_starts = where, node, None, 0
+        slot.where, slot.node, slot.call, self._failing_since = where, node, None, None
+
+    def _note_failed_start(self, error: Exception) -> None:
+        """A dying node cancels every request placed on it, so failures are timed, not counted."""
+        cause = str(error).strip().splitlines()[-1]
+        raised = isinstance(error, ray.exceptions.RayTaskError) or "Error: " in cause
+        if self._failing_since is None or time.monotonic() - self._last_failure > COMPLAIN_AFTER_S:
+            self._failing_since = time.monotonic()
+            if raised:
+                self._notify(f"a worker could not start: {cause}")
+        self._last_failure = time.monotonic()
+        allowed = COMPLAIN_AFTER_S if raised else SLOWEST_START_S
+        if time.monotonic() - self._failing_since > allowed and not any(
+            s.where for s in self.slots
+        ):
+            raise InputError(f"workers cannot start; is mpdist installed on them? {cause}")
 
     def _refuse(self, node: str, host: str, theirs: dict[str, str], ours: dict[str, str]) -> None:
         has, needs = (f"{v.get('mpdist')} (build {v.get('build')})" for v in (theirs, ours))
