@@ -22,7 +22,7 @@ from mpdist.sweep.recipes import Job
 
 TRIVIAL = ["problem=splp", "problem.n=1", "problem.fmin=1", "problem.fmax=1", "abs_tolerance=9"]
 STEADY = ["problem=splp", "problem.n=150", "problem.fmin=150", "algorithm=nuevo", "rmax=1000"]
-STEADY_RUNS = 1000
+STEADY_RUNS = 600
 
 
 def timed_sweep(*words: str) -> tuple[float, float]:
