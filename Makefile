@@ -3,12 +3,15 @@ BIN := .venv/bin
 # Compiled bytecode spares every Ray process from compiling its imports again.
 INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode -c constraints.txt
 
-.PHONY: run test lint install install-dev constraints
+.PHONY: run test test-all lint install install-dev constraints
 
 run: install
 	$(BIN)/mpdist run $(ARGS)
 
 test: install-dev
+	$(BIN)/pytest -n 2 --dist worksteal -m 'not slow' $(ARGS)
+
+test-all: install-dev
 	$(BIN)/pytest -n 2 --dist worksteal $(ARGS)
 
 lint: install-dev

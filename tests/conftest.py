@@ -50,7 +50,7 @@ def sweep(cli, tmp_path, monkeypatch):
 
     Each command imports the user's modules afresh, as a new process would.
     """
-    from stocking import drive_here
+    from tests.support.stocking import drive_here
 
     monkeypatch.setattr("mpdist.sweep.launch._drive", drive_here)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
@@ -70,7 +70,7 @@ def sweep(cli, tmp_path, monkeypatch):
 
 @pytest.fixture(scope="session")
 def shared_cluster():
-    from local_cluster import LocalCluster
+    from tests.support.local_cluster import LocalCluster
 
     with LocalCluster() as cluster:
         yield cluster
@@ -85,7 +85,7 @@ def cluster(shared_cluster):
 
 @pytest.fixture(scope="session")
 def shared_s3():
-    from local_s3 import LocalS3
+    from tests.support.local_s3 import LocalS3
 
     with LocalS3() as server:
         server.make_bucket("results")

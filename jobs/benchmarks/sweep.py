@@ -1,0 +1,105 @@
+"""Measures what a sweep costs beyond its solves: planning, overhead, memory, scaling and loading.
+
+python -m jobs.benchmarks.sweep [plan] [overhead] [workers] [load]
+"""
+
+import contextlib
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+import psutil
+
+import mpdist
+from mpdist.store.writer import Writer
+from mpdist.sweep.environment import this_environment
+from mpdist.sweep.plan.planner import make_plan
+from mpdist.sweep.recipes import Job
+
+TRIVIAL = ["problem=splp", "problem.n=1", "problem.fmin=1", "problem.fmax=1", "abs_tolerance=9"]
+STEADY = ["problem=splp", "problem.n=150", "problem.fmin=150", "algorithm=nuevo", "rmax=1000"]
+STEADY_RUNS = 600
+
+
+def timed_sweep(*words: str) -> tuple[float, float]:
+    """The whole command's seconds, and the driver's peak memory in MB."""
+    start, peak = time.perf_counter(), 0
+    command = [sys.executable, "-m", "mpdist", "run", *words]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as driver:
+        while driver.poll() is None:
+            with contextlib.suppress(psutil.Error):
+                peak = max(peak, psutil.Process(driver.pid).memory_info().rss)
+            time.sleep(0.05)
+    if driver.returncode:
+        raise SystemExit(f"{' '.join(command)} exited with {driver.returncode}")
+    return time.perf_counter() - start, peak / 2**20
+
+
+def plan(scratch: Path) -> None:
+    grid = ["problem=splp", "problem.n=range(10,110)", "seed=range(50)", "algorithm=nuevo,rya"]
+    print(f"10,000 runs planned by `--dry-run` in {timed_sweep(*grid, '--dry-run')[0]:.2f} s")
+
+
+def overhead(scratch: Path) -> None:
+    """From the first finish to the last on one worker, less the solves; so without Ray's start."""
+    for count in (1_000, 10_000):
+        out = scratch / f"trivial{count}"
+        total, memory = timed_sweep(*TRIVIAL, f"seed=range({count})", "workers=1", f"out={out}")
+        runs = mpdist.load_runs(out).sort_values("finished_at")
+        span = (runs["finished_at"].max() - runs["finished_at"].min()).total_seconds()
+        each = 1e3 * (span - runs["wall_s"].iloc[1:].sum()) / (count - 1)
+        print(
+            f"{count:,} trivial runs: {each:.2f} ms of overhead each, "
+            f"driver {memory:.0f} MB, {total:.1f} s in all"
+        )
+    start = time.perf_counter()
+    subprocess.run([sys.executable, "-m", "mpdist", "resume", out], check=True, capture_output=True)
+    print(f"resuming them, with nothing to do: {time.perf_counter() - start:.2f} s")
+
+
+def workers(scratch: Path) -> None:
+    one, two = (
+        timed_sweep(
+            *STEADY, f"seed=range({STEADY_RUNS})", f"workers={count}", f"out={scratch}/w{count}"
+        )[0]
+        for count in (1, 2)
+    )
+    print(
+        f"{STEADY_RUNS} runs: {one:.0f} s on one worker, {two:.0f} s on two, "
+        f"{one / two:.2f} times as fast"
+    )
+
+
+def load(scratch: Path) -> None:
+    """One real result is stored under 100,000 planned ids, since only the reading is timed."""
+    runs = make_plan([*TRIVIAL, "seed=range(100000)"]).runs
+    result = mpdist.solve(Job.of(runs[0]).build(), abs_tolerance=9)
+    with Writer(scratch / "large", print) as writer:
+        for at, spec in enumerate(runs, 1):
+            writer.begin(spec.run_id)
+            writer.finish(spec, replace(result, wall_s=at * 1e-6), this_environment())
+            if at % 500 == 0:
+                writer.flush()
+        writer.merge()
+    start = time.perf_counter()
+    count = len(mpdist.load_runs(scratch / "large"))
+    print(f"load_runs on {count:,} runs: {time.perf_counter() - start:.2f} s")
+
+
+def main() -> None:
+    sections: dict[str, Callable[[Path], None]] = {
+        f.__name__: f for f in (plan, overhead, workers, load)
+    }
+    if not sections.keys() >= set(sys.argv[1:]):
+        raise SystemExit(__doc__)
+    with tempfile.TemporaryDirectory() as scratch:
+        for name in sys.argv[1:] or sections:
+            sections[name](Path(scratch))
+
+
+if __name__ == "__main__":
+    main()

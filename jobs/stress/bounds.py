@@ -1,0 +1,154 @@
+"""Checks every reported bound against enumeration, on models with hard numbers.
+
+    python -m jobs.stress.bounds [--solves 20000] [--first 0] [--as-large]
+
+Each seed makes one model of `everyday.py`, and solves it by every algorithm and backend that fit,
+some to the end, some at `rmax`, and some stopped and resumed. It exits with 1 on any fault.
+"""
+
+import argparse
+import itertools
+import sys
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+import mpdist
+from mpdist.algorithms.methods import METHODS
+from mpdist.backends import opinions, plain, referee
+from mpdist.core.errors import UnsupportedError
+from mpdist.core.result import Result, Step
+from mpdist.settings import Settings
+from mpdist.solving.choose import choose
+from tests.support.everyday import FAMILIES, Case
+
+ROUNDING = 3e-9
+"""Of the optimum: the manual's numerical slack, and this check's own."""
+TMAX = 60.0
+Check = Callable[[int, Counter[str]], Iterator[str]]
+
+
+def faults(case: Case, result: Result) -> Iterator[str]:
+    """Whatever in a result is not true."""
+    pool, sign = result.pool, case.problem.sign
+    if not len(pool):
+        if result.abs_error < np.inf or (result.status == "infeasible" and case.best):
+            yield f"{result.status}, with no member"
+        return
+    ys, bases = np.array(list(case.best)), np.array(list(case.best.values()))
+    corners = np.array(list(itertools.product((0, 1), repeat=len(pool.names))))
+    f = pool.lower + (pool.upper - pool.lower) * corners
+    optima = (sign * (f @ ys.T + bases)).max(axis=1)
+    values = sign * (f @ pool.y.T + pool.base)
+    rounding = ROUNDING * np.abs(values).max()
+    for k, y in enumerate(map(tuple, pool.y.astype(int).tolist())):
+        if y not in case.best:
+            yield f"member {k} is infeasible"
+        elif sign * (pool.base[k] - case.best[y]) > ROUNDING * abs(pool.base[k]) + 32 * case.blur:
+            yield f"member {k} is valued at {pool.base[k]}, better than {case.best[y]}"
+    errors = (optima[:, None] - np.maximum.accumulate(values, axis=1)).max(axis=0)
+    claims = [(len(pool), result.abs_error), *result.curve]
+    if result.size_lower_bound is None:  # a shrunk pool's trace is of other pools too
+        claims += [(step.solutions, step.abs_error) for step in result.trace]
+    for size, error in claims:
+        if errors[size - 1] > error + rounding:
+            yield f"{size} members have the error {errors[size - 1]}, not {error}"
+    if result.reference_value > np.abs(optima).min() + rounding + 4 * case.blur:
+        yield f"the reference {result.reference_value} is above {np.abs(optima).min()}"
+    if result.status == "certified" and result.abs_error > result.epsilon + rounding:
+        yield f"certified at {result.abs_error}, above {result.epsilon}"
+
+
+def methods(case: Case) -> Iterator[dict[str, Any]]:
+    for name, method in METHODS.items():
+        for backend in method.backends:
+            try:
+                choose(Settings(algorithm=name, backend=backend), case.problem.traits)
+            except UnsupportedError:
+                continue
+            yield {"algorithm": name, "backend": backend}
+
+
+def runs(case: Case, seed: int) -> Iterator[tuple[dict[str, Any], Result, set[str]]]:
+    """Settings, what they gave, and the statuses that they may rightly give."""
+    rng, problem = np.random.default_rng(seed), case.problem
+    for settings in methods(case):
+        settings |= {"tolerance": float(rng.choice([0.005, 0.005, 0.02, 1e-4, 0])), "tmax": TMAX}
+        settings |= {"seed": seed, "local_search": bool(rng.random() < 0.7)}
+        # Faithful CP-SAT has no LP, and takes minutes on plant location.
+        plain = problem.traits.continuous_x and settings["backend"] in ("scip", "glop")
+        settings["faithful"] = bool(plain and rng.random() < 0.15)
+        done, way = {"certified" if case.best else "infeasible"}, rng.random()
+        if way < 0.35:
+            settings["shrink"] = bool(way < 0.02)
+            yield settings, mpdist.solve(problem, **settings), done
+            continue
+        stop, steps = mpdist.Stop(), itertools.count(-int(rng.integers(4)))
+
+        def count(_: Step, stop: mpdist.Stop = stop, steps: Iterator[int] = steps) -> None:
+            if next(steps) == 0:
+                stop.request()
+
+        cut: dict[str, Any]
+        if way < 0.6:
+            cut, status = settings | {"rmax": int(rng.integers(1, 4))}, "rmax"
+        elif way < 0.8:
+            cut, status = settings | {"tmax": float(rng.uniform(0.002, 0.06))}, "tmax"
+        else:
+            cut, status = settings | {"stop": stop, "on_step": count}, "interrupted"
+        first = mpdist.solve(problem, **cut)
+        yield cut, first, done | {status}
+        yield settings | {"resume": status}, mpdist.solve(problem, resume=first, **settings), done
+
+
+def check(seed: int, tally: Counter[str]) -> Iterator[str]:
+    """The faults found with this seed's model."""
+    family = list(FAMILIES)[seed % len(FAMILIES)]
+    case = FAMILIES[family](np.random.default_rng(seed))
+    for settings, result, allowed in runs(case, seed):
+        tally.update(["solves", family, result.status, f"proof {result.proof}"])
+        tally.update(note[:40] for note in result.notes)
+        found = list(faults(case, result))
+        blurred = result.abs_error <= 32 * case.blur and "beyond what" in result.hint
+        if result.status == "stalled" and blurred:
+            tally["stalled on a tolerance finer than the data's last digits"] += 1
+        elif result.status not in allowed:
+            found.append(f"it ended {result.status}: {result.hint}")
+        yield from (f"seed {seed}, {family}, {settings}: {fault}" for fault in found[:2])
+
+
+def treat_as_large() -> None:
+    """Leaves the safe tree only its root, so that the solvers must challenge one another."""
+    opinions.FEW_INTEGERS = opinions.FEW_HARD_INTEGERS = -1
+    referee.TREE_SHARE, referee.LEAST_TREE_S = 0.0, 0.0
+    plain.BRISK_WORK = 0
+
+
+def stress(check: Check, unit: str, count: int, description: str | None) -> int:
+    """Checks seed after seed until the tally has that many of `unit`. 1 if any was at fault."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument(f"--{unit}", type=int, default=count)
+    parser.add_argument("--first", type=int, default=0, help="the first seed")
+    parser.add_argument("--as-large", action="store_true", help="as if too large for the safe tree")
+    arguments, tally, started = parser.parse_args(), Counter[str](), time.process_time()
+    if arguments.as_large:
+        treat_as_large()
+    for seed in itertools.count(arguments.first):
+        if tally[unit] >= getattr(arguments, unit):
+            break
+        try:
+            found = list(check(seed, tally))
+        except Exception as error:
+            found = [f"seed {seed}: {error!r}"]
+        tally.update(cases=1, faults=len(found))
+        print(*(f"{fault}\n" for fault in found), sep="", end="", flush=True)
+    print(*(f"{count:8,} {what}" for what, count in sorted(tally.items())), sep="\n")
+    print(f"{time.process_time() - started:8.0f} CPU seconds")
+    return int(tally["faults"] > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(stress(check, "solves", 20_000, __doc__))
