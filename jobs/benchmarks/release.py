@@ -140,11 +140,11 @@ def main() -> None:
         subprocess.run(["git", "-C", old, "checkout", "-q", arguments.release], check=True)
     servers = {
         version: subprocess.Popen(
-            [sys.executable, "-m", "jobs.benchmarks.release", "--serve"],
+            [sys.executable, "-P", "-m", "jobs.benchmarks.release", "--serve"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             text=True,
-            env=os.environ | {"PYTHONPATH": str(root)},
+            env=os.environ | {"PYTHONPATH": f"{root}{os.pathsep}{ROOT}"},
         )
         for version, root in (("then", old), ("now", ROOT))
     }
