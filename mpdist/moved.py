@@ -7,8 +7,11 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 
 MOVED = {
+    "cli.asking": "cli.table_io",
+    "cli.telling": "cli.summary",
     "core.pool_file": "store.pool_file",
     "core.settings": "settings",
+    "inputs.tables.names": "core.names",
     "problems.files": "inputs",
     "problems.files.facility": "inputs.models.facility",
     "problems.files.intervals": "inputs.tables.intervals",
@@ -19,6 +22,7 @@ MOVED = {
     "problems.files.source": "inputs.source",
     "problems.files.table": "inputs.tables.table",
     "problems.in_memory": "inputs.in_memory",
+    "report.atlas": "report.map_data",
     "sweep.catalogue": "sweep.plan.catalogue",
     "sweep.composer": "sweep.plan.composer",
     "sweep.fleet": "sweep.cluster.fleet",

@@ -2,8 +2,8 @@
 
 import argparse
 
-from mpdist.cli.asking import add_pool, write_table
 from mpdist.cli.common import Exit, Parser, check_output, warn
+from mpdist.cli.table_io import add_pool, write_table
 from mpdist.core.errors import InputError
 from mpdist.core.text import counted
 

@@ -3,9 +3,9 @@
 import argparse
 from pathlib import Path
 
-from mpdist.cli.asking import write_table
 from mpdist.cli.common import Exit, Parser, add_decimal, check_output, warn
-from mpdist.cli.telling import estimate_lines
+from mpdist.cli.summary import estimate_lines
+from mpdist.cli.table_io import write_table
 from mpdist.core.text import counted
 
 

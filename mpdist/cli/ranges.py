@@ -2,8 +2,8 @@
 
 import argparse
 
-from mpdist.cli.asking import add_pool, given_scenarios, why_unguaranteed, write_table
 from mpdist.cli.common import Exit, Parser, add_decimal, check_output, warn
+from mpdist.cli.table_io import add_pool, given_scenarios, why_unguaranteed, write_table
 
 
 def configure(parser: Parser) -> None:

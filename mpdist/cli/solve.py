@@ -24,7 +24,7 @@ from mpdist.cli.common import (
     say,
     warn,
 )
-from mpdist.cli.telling import described, in_plain_words, own_optimum, what_was_read
+from mpdist.cli.summary import described, in_plain_words, own_optimum, what_was_read
 from mpdist.core.budget import Stop
 from mpdist.core.errors import InputError, SignChangeError, UnboundedAtError
 from mpdist.core.text import counted

@@ -61,6 +61,8 @@ class Pool:
     """In a pool of drivers: the most lost as a share of the optimum at the same prices."""
     estimate: Estimate | None = None
     """With `aim=typical`: the loss on scenarios that were held back."""
+    variables: list[str] | None = field(default=None, repr=False)
+    """Every variable of the model, in its order, in a pool that says."""
 
     def __len__(self) -> int:
         return len(self.base)

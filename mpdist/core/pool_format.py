@@ -36,7 +36,7 @@ MEMBER_SCHEMA = pa.schema(
 )
 DRIVEN_SCHEMA = MEMBER_SCHEMA.set(1, pa.field("y", pa.list_(pa.float64())))
 
-DETAILS = ("proof", "integers", "exposures", "pointwise_error", "estimate")
+DETAILS = ("proof", "integers", "exposures", "pointwise_error", "estimate", "variables")
 """Fields that a header may lack."""
 
 
@@ -100,7 +100,11 @@ def to_parquet(table: pa.Table) -> bytes:
 
 
 def from_parquet(data: bytes) -> pa.Table:
-    file = pq.ParquetFile(pa.BufferReader(data), page_checksum_verification=True)
+    file = pq.ParquetFile(
+        pa.BufferReader(data),
+        page_checksum_verification=True,
+        thrift_string_size_limit=2**31 - 1,  # a header may name millions of variables
+    )
     return file.read(use_threads=False)
 
 

@@ -7,6 +7,7 @@ from typing import Any
 from mpdist.core.arrays import Floats
 from mpdist.core.errors import InputError
 from mpdist.core.model import Model
+from mpdist.core.names import Names
 from mpdist.core.parametric import Parametric
 from mpdist.inputs.driven import driven_by_own_costs, driven_by_table
 from mpdist.inputs.models.files import ModelFile
@@ -14,7 +15,6 @@ from mpdist.inputs.source import Source
 from mpdist.inputs.tables.drivers import DriverTable
 from mpdist.inputs.tables.exposures import read_exposures
 from mpdist.inputs.tables.intervals import Box, Intervals, Uncertainty, in_model_order
-from mpdist.inputs.tables.names import Names
 from mpdist.inputs.tables.scenarios import scenario_costs
 from mpdist.problems.splp.problem import Splp
 from mpdist.problems.splp.recognised import problem_of

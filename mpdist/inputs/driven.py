@@ -10,12 +10,12 @@ from mpdist.core.arrays import Floats
 from mpdist.core.driven import DrivenProblem
 from mpdist.core.errors import InputError
 from mpdist.core.model import Model
+from mpdist.core.names import Names
 from mpdist.inputs.models.difference import objective_change
 from mpdist.inputs.models.files import ModelFile
 from mpdist.inputs.source import InputWarning, Source
 from mpdist.inputs.tables.drivers import Driver
 from mpdist.inputs.tables.intervals import Box
-from mpdist.inputs.tables.names import Names
 
 
 def driven_by_table(

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Polygon
 
 from mpdist.core.pool import Pool
-from mpdist.report.atlas import area, regions, telling_axes
+from mpdist.report.map_data import area, regions, telling_axes
 from mpdist.report.style import Chart, chart, new_axes, plain
 from mpdist.report.survey import tints
 

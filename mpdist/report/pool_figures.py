@@ -7,7 +7,7 @@ from matplotlib.ticker import MaxNLocator
 from mpdist.core.arrays import Floats
 from mpdist.core.estimate import CONFIDENCE, Estimate
 from mpdist.core.pool import Pool
-from mpdist.report.atlas import in_natural_order, varying
+from mpdist.report.map_data import in_natural_order, varying
 from mpdist.report.map_figures import map_charts
 from mpdist.report.style import COLOURS, Chart, chart, log_if_wide, new_axes, plain
 

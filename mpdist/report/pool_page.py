@@ -8,7 +8,7 @@ from mpdist.core.errors import InputError
 from mpdist.core.estimate import CONFIDENCE, Estimate
 from mpdist.core.pool import Pool
 from mpdist.core.text import counted
-from mpdist.report.atlas import in_natural_order, map_data, telling_axes
+from mpdist.report.map_data import in_natural_order, map_data, telling_axes
 from mpdist.report.page import Page, Section
 from mpdist.report.pool_figures import loss_rows, pool_charts, win_shares
 

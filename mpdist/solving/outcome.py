@@ -16,6 +16,7 @@ class Reporter:
 
     def __init__(self, problem: Parametric, algorithm: str, backend: str) -> None:
         self._problem, self._algorithm, self._backend = problem, algorithm, backend
+        self._variables = list(problem.model.names)
         self.fingerprint = problem.fingerprint()
         self._named: dict[Solution, dict[str, float]] = {}
 
@@ -67,4 +68,5 @@ class Reporter:
             exposures=problem.exposures,
             pointwise_error=standing.pointwise_error,
             estimate=standing.estimate,
+            variables=self._variables,
         )

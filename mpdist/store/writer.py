@@ -225,6 +225,9 @@ class Writer:
 
 def _pool_row(result: Result) -> dict[str, Any]:
     header, in_columns = header_of(result.pool), {*SCHEMAS["pools"].names, *SCHEMAS["runs"].names}
+    # A generated model's names would be repeated for every run, and can outweigh its plans.
+    if len(header.get("variables", ())) > max(1000, sum(map(len, result.pool.members))):
+        del header["variables"]
     state = {"excluded": result.excluded, "notes": result.notes, "state": result.state}
     return header | {
         "curve_solutions": [size for size, _ in result.curve],

@@ -9,7 +9,7 @@ from ortools.linear_solver.python import model_builder
 from scipy import sparse
 
 import mpdist
-from mpdist.cli.telling import _decisions
+from mpdist.cli.summary import _decisions
 from mpdist.inputs.read import companions, read_problem_of
 from mpdist.inputs.source import Source
 from tests.inputs.test_tables import workbook

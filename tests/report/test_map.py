@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from mpdist import Estimate
-from mpdist.report import atlas
+from mpdist.report import map_data
 from mpdist.report.pool_page import pool_page
 from mpdist.report.publish import write_report
 from tests.report.test_report import rendered
@@ -124,8 +124,8 @@ def test_one_driver_and_one_flat_unproved_plan(tmp_path):
 def test_static_regions_tile_the_box():
     pool = tangents(np.random.default_rng(2), drivers=3, members=60)
     twice = replace(pool, y=np.tile(pool.y, (2, 1)), base=np.tile(pool.base, 2))
-    found = atlas.regions(twice, 0, 2)
-    assert sum(map(atlas.area, found.values())) == pytest.approx(64)
+    found = map_data.regions(twice, 0, 2)
+    assert sum(map(map_data.area, found.values())) == pytest.approx(64)
     for member, polygon in found.items():
         across, up = polygon.mean(axis=0)
         assert pool.best([across, 5, up]).index == member
@@ -167,6 +167,6 @@ def test_the_page_says_what_the_proof_rests_on(fields, words):
 
 
 def test_a_page_that_is_short_of_room_keeps_the_integers(monkeypatch):
-    monkeypatch.setattr(atlas, "MOST_VALUES", 4)
-    data = atlas.map_data(boilers())
+    monkeypatch.setattr(map_data, "MOST_VALUES", 4)
+    data = map_data.map_data(boilers())
     assert (data["variables"], data["omitted"]) == (["gas_boiler", "heat_pump"], 1)

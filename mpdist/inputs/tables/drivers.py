@@ -10,9 +10,9 @@ import numpy as np
 
 from mpdist.core.arrays import Bools
 from mpdist.core.errors import InputError, suggest
+from mpdist.core.names import Names
 from mpdist.inputs.source import Source, is_file
 from mpdist.inputs.tables.headed import DRIVER_HEADINGS, LOWER_HEADINGS, UPPER_HEADINGS, Headed
-from mpdist.inputs.tables.names import Names
 from mpdist.inputs.tables.table import fold
 
 _NAME = (*DRIVER_HEADINGS, "name")

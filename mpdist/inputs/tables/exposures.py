@@ -7,9 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from mpdist.core.errors import InputError, suggest
+from mpdist.core.names import Names, caseless
 from mpdist.inputs.source import Source, is_file
 from mpdist.inputs.tables.headed import DRIVER_HEADINGS, VARIABLE_HEADINGS, Headed
-from mpdist.inputs.tables.names import Names, caseless
 from mpdist.inputs.tables.table import fold
 
 _COEFFICIENT = ("coefficient", "coefficients", "coeff", "coef", "exposure", "value")

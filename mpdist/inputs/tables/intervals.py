@@ -9,11 +9,11 @@ import numpy as np
 from mpdist.core.arrays import Floats, Indices
 from mpdist.core.errors import InputError, real, suggest
 from mpdist.core.model import Model
+from mpdist.core.names import Names
 from mpdist.inputs.source import PathOrSource, Source, is_file
 from mpdist.inputs.tables.headed import LOWER_HEADINGS, UPPER_HEADINGS, Headed
 from mpdist.inputs.tables.headed import VARIABLE_HEADINGS as VARIABLE_HEADINGS
 from mpdist.inputs.tables.headed import find_column as find_column
-from mpdist.inputs.tables.names import Names
 
 _HEADINGS = (VARIABLE_HEADINGS, LOWER_HEADINGS, UPPER_HEADINGS)
 

@@ -11,10 +11,10 @@ import pyarrow as pa
 
 from mpdist.core.arrays import Floats
 from mpdist.core.errors import InputError, suggest
+from mpdist.core.names import Names
 from mpdist.core.pool_format import from_parquet
 from mpdist.inputs.source import PathOrSource, Source, is_file
 from mpdist.inputs.tables.headed import DRIVER_HEADINGS, VARIABLE_HEADINGS, find_column
-from mpdist.inputs.tables.names import Names
 from mpdist.inputs.tables.numbers import read_numbers
 from mpdist.inputs.tables.table import Table, fold, read_table, table_of
 

@@ -166,5 +166,5 @@ byId("reset").addEventListener("click", () => goTo(pool.today));
 byId("zoom").addEventListener("change", () => goTo(state.prices));
 if (pool.held) byId("held").append(` Held at the ${pool.todayName}, with no slider: ${counted(pool.held, "more price")}.`);
 for (const id of ["across", "up"]) byId(id).parentNode.hidden = pool.names.length === 1;
-document.querySelector(".atlas").hidden = false;
+document.querySelector(".explorer").hidden = false;
 update();
