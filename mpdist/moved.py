@@ -9,6 +9,7 @@ from types import ModuleType
 MOVED = {
     "cli.asking": "cli.table_io",
     "cli.telling": "cli.summary",
+    "core.crew": "core.executor",
     "core.pool_file": "store.pool_file",
     "core.settings": "settings",
     "inputs.tables.names": "core.names",

@@ -32,7 +32,7 @@ from mpdist.inputs.source import Source
 from mpdist.settings import Settings
 
 if TYPE_CHECKING:
-    from mpdist.core.crew import Crew
+    from mpdist.core.executor import Executor
     from mpdist.core.parametric import Parametric
     from mpdist.core.result import Result
     from mpdist.solving.run import Run
@@ -105,7 +105,7 @@ def execute(arguments: argparse.Namespace) -> Exit:
 
 def _crew(
     problem: "Parametric", settings: Settings, address: object
-) -> "contextlib.AbstractContextManager[Crew | None]":
+) -> "contextlib.AbstractContextManager[Executor | None]":
     if address is None:
         return contextlib.nullcontext()
     from mpdist.solving.searches import is_typical

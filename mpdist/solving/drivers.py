@@ -9,9 +9,9 @@ from mpdist.algorithms.thin import prune, recover
 from mpdist.backends.interpolation import interpolated
 from mpdist.core.arrays import Floats
 from mpdist.core.budget import Budget
-from mpdist.core.crew import Crew
 from mpdist.core.driven import DrivenProblem
 from mpdist.core.errors import InputError
+from mpdist.core.executor import Executor
 from mpdist.core.price_ledger import MOST_VERTICES, NARROW, PriceGoal, PriceLedger
 from mpdist.core.result import Status
 from mpdist.core.soundings import Depth, Order, Sounding, Soundings
@@ -30,7 +30,7 @@ THINNING = 0.5
 
 class DriverSearch:
     def __init__(
-        self, problem: DrivenProblem, settings: Settings, crew: Crew, coarse: float = 0.0
+        self, problem: DrivenProblem, settings: Settings, crew: Executor, coarse: float = 0.0
     ) -> None:
         if (count := len(problem.moving)) > MOST_DRIVERS:
             raise InputError(

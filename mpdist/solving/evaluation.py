@@ -8,9 +8,9 @@ import numpy as np
 
 from mpdist.core.arrays import Bools, Floats, Indices
 from mpdist.core.budget import Budget, Stop
-from mpdist.core.crew import Threads
 from mpdist.core.errors import InputError
 from mpdist.core.estimate import Estimate
+from mpdist.core.executor import Threads
 from mpdist.core.parametric import Parametric
 from mpdist.core.pool import Pool
 from mpdist.core.soundings import Depth, Order

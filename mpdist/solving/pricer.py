@@ -10,8 +10,8 @@ import numpy as np
 from mpdist.backends.formulation import Formulation
 from mpdist.backends.plain import Plain
 from mpdist.core.budget import Budget, Stop
-from mpdist.core.crew import Crew
 from mpdist.core.errors import UnboundedAtError
+from mpdist.core.executor import Executor
 from mpdist.core.oracles import Finding, UnboundedError
 from mpdist.core.parametric import Parametric
 from mpdist.core.problem import Problem
@@ -73,7 +73,9 @@ class Pricer:
 class Desk(Generic[Label]):
     """Hands orders to a crew, and takes the answers as they come."""
 
-    def __init__(self, problem: Parametric, settings: Settings, crew: Crew, budget: Budget) -> None:
+    def __init__(
+        self, problem: Parametric, settings: Settings, crew: Executor, budget: Budget
+    ) -> None:
         self._problem, self._crew, self._budget = problem, crew, budget
         self._waiting: dict[futures.Future[Sounding], tuple[Label, Order]] = {}
         # A user's own algorithm has no part in single solves, and may not travel.

@@ -10,8 +10,8 @@ from threadpoolctl import ThreadpoolController
 
 from mpdist.backends.hardship import hardship
 from mpdist.core.budget import Budget, Stop
-from mpdist.core.crew import Crew, Threads
 from mpdist.core.errors import InputError
+from mpdist.core.executor import Executor, Threads
 from mpdist.core.oracles import UnboundedError
 from mpdist.core.parametric import Parametric
 from mpdist.core.result import Result, Status, Step
@@ -31,7 +31,7 @@ def solve(
     resume: Result | None = None,
     stop: Stop | None = None,
     on_step: Callable[[Step], None] | None = None,
-    crew: Crew | None = None,
+    crew: Executor | None = None,
     **settings: Any,
 ) -> Result:
     """Finds a pool whose error over the whole box is proved. The keywords are `Settings`.
@@ -52,7 +52,7 @@ class Run:
         settings: Settings,
         resume: Result | None = None,
         stop: Stop | None = None,
-        crew: Crew | None = None,
+        crew: Executor | None = None,
     ) -> None:
         self._threads = Threads(settings.threads)
         self._problem, self._search = problem, search_for(problem, settings, crew or self._threads)

@@ -1,8 +1,8 @@
 """Which search serves a problem and an aim."""
 
-from mpdist.core.crew import Crew
 from mpdist.core.driven import DrivenProblem
 from mpdist.core.errors import InputError
+from mpdist.core.executor import Executor
 from mpdist.core.parametric import Parametric
 from mpdist.core.problem import Problem
 from mpdist.settings import Settings
@@ -16,7 +16,7 @@ def is_typical(problem: Parametric, settings: Settings) -> bool:
     return settings.aim == "typical" or (settings.aim == "auto" and problem.scenarios is not None)
 
 
-def search_for(problem: Parametric, settings: Settings, crew: Crew) -> Search:
+def search_for(problem: Parametric, settings: Settings, crew: Executor) -> Search:
     def worst_case(settings: Settings, coarse: float) -> Search:
         if isinstance(problem, DrivenProblem):
             return DriverSearch(problem, settings, crew, coarse)

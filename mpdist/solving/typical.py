@@ -10,10 +10,10 @@ import numpy as np
 from mpdist.algorithms.choice import choose_members, group_means
 from mpdist.core.arrays import Floats
 from mpdist.core.budget import Budget
-from mpdist.core.crew import Crew
 from mpdist.core.driven import DrivenProblem
 from mpdist.core.errors import SignChangeError, UnboundedAtError
 from mpdist.core.estimate import Estimate
+from mpdist.core.executor import Executor
 from mpdist.core.parametric import Parametric
 from mpdist.core.result import Status
 from mpdist.settings import Settings
@@ -44,7 +44,7 @@ class TypicalSearch:
     name = "typical"
 
     def __init__(
-        self, problem: Parametric, settings: Settings, crew: Crew, prover: Prover | None
+        self, problem: Parametric, settings: Settings, crew: Executor, prover: Prover | None
     ) -> None:
         """`prover` makes a search for the worst case, if the box allows one."""
         self.settings, self._asked = choose(settings, problem.traits), settings

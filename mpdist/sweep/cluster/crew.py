@@ -11,8 +11,8 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Self
 
 from mpdist.core.budget import Stop
-from mpdist.core.crew import Work
 from mpdist.core.errors import InputError, whole
+from mpdist.core.executor import Work
 from mpdist.core.text import printable
 from mpdist.sweep.cluster.errand import HEAD_LOST, TICK_S, Errand, Vigil
 from mpdist.sweep.cluster.faults import Retries
@@ -41,7 +41,7 @@ def _warn(message: str) -> None:
 
 
 class RayCrew:
-    """A `Crew`, inside a `with` block. Each worker takes one CPU.
+    """A `Executor`, inside a `with` block. Each worker takes one CPU.
 
     `address` is a cluster's, or `local` for a private Ray. With no `size`, there is a worker for
     each CPU that the cluster has on entry. `notify` is told of lost workers and of waits.

@@ -8,10 +8,12 @@ from typing import Any, Protocol
 Work = Callable[[Any], Any]
 
 
-class Crew(Protocol):
+class Executor(Protocol):
+    """What `solve(crew=...)` takes: threads, or Ray workers."""
+
     @property
     def size(self) -> int:
-        """How many tasks it can work on at once."""
+        """How many tasks it can work on at once. It changes as a cluster's nodes come and go."""
 
     def open(self, make: Callable[[], Work]) -> None:
         """From now on each worker does tasks with its own `make()`. It may be called again."""
@@ -23,8 +25,11 @@ class Crew(Protocol):
         """Ends the workers, with any tasks that they hold."""
 
 
+Crew = Executor  # its released name
+
+
 class Threads:
-    """A crew in this process. The solvers release the GIL, so they do run side by side."""
+    """An `Executor` in this process. The solvers release the GIL, so they run in parallel."""
 
     def __init__(self, size: int) -> None:
         self.size = size
