@@ -1,10 +1,11 @@
-"""Keeps every released module importable from the path that it was released at."""
+"""Keeps every released module and class importable by the name that it was released under."""
 
 import importlib
 import sys
 from collections.abc import Sequence
-from importlib.machinery import ModuleSpec
+from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from types import ModuleType
+from typing import Any
 
 MOVED = {
     "cli.asking": "cli.table_io",
@@ -34,7 +35,10 @@ MOVED = {
     "sweep.session": "sweep.cluster.session",
     "sweep.worker": "sweep.cluster.worker",
 }
-"""From the released path to the present one, both under `mpdist`."""
+"""From a released module to the present one, both under `mpdist`. "" marks an emptied package."""
+
+RENAMED: dict[str, dict[str, str]] = {}
+"""For a released module, its names that are now elsewhere: `{"Old": "package.module.New"}`."""
 
 
 class Forwarder:
@@ -44,11 +48,42 @@ class Forwarder:
         self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
     ) -> ModuleSpec | None:
         package, _, rest = name.partition(".")
-        return ModuleSpec(name, self) if package == "mpdist" and rest in MOVED else None  # type: ignore[arg-type]
+        if package == "mpdist" and rest in MOVED:
+            return ModuleSpec(name, self, is_package=not MOVED[rest])  # type: ignore[arg-type]
+        if package != "mpdist" or rest not in RENAMED:
+            return None
+        spec = PathFinder.find_spec(name, path)
+        if spec and spec.origin:
+            spec.loader = _LoaderWithOldNames(name, spec.origin)
+        return spec
 
     def create_module(self, spec: ModuleSpec) -> None:
         return None
 
     def exec_module(self, module: ModuleType) -> None:
-        home = MOVED[module.__name__.removeprefix("mpdist.")]
-        sys.modules[module.__name__] = importlib.import_module(f"mpdist.{home}")
+        old = module.__name__.removeprefix("mpdist.")
+        if MOVED[old]:
+            module = sys.modules[module.__name__] = importlib.import_module(f"mpdist.{MOVED[old]}")
+        _add_old_names(module, RENAMED.get(old, {}))
+
+
+class _LoaderWithOldNames(SourceFileLoader):
+    def exec_module(self, module: ModuleType) -> None:
+        super().exec_module(module)
+        _add_old_names(module, RENAMED[module.__name__.removeprefix("mpdist.")])
+
+
+def _add_old_names(module: ModuleType, names: dict[str, str]) -> None:
+    """They are imported on first use, so the old names add nothing to the import graph."""
+    earlier = vars(module).get("__getattr__")
+
+    def resolve(name: str) -> Any:
+        if name in names:
+            home, _, new = names[name].rpartition(".")
+            return getattr(importlib.import_module(f"mpdist.{home}"), new)
+        if earlier:
+            return earlier(name)
+        raise AttributeError(f"module {module.__name__!r} has no attribute {name!r}")
+
+    if names:
+        vars(module)["__getattr__"] = resolve

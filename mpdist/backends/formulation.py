@@ -147,6 +147,7 @@ def _maximising(problem: Parametric) -> Model:
     return replace(
         model,
         cost=problem.gain / problem.unit,
+        rows=replace(model.rows, room=model.row_room()),
         lower=np.where(model.integer, np.ceil(model.lower - FEASIBILITY), model.lower),
         upper=np.where(model.integer, np.floor(model.upper + FEASIBILITY), model.upper),
         maximize=True,

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -39,9 +39,19 @@ class Rows:
     matrix: sparse.csr_array
     lower: Floats
     upper: Floats
+    room: Floats = field(default_factory=lambda: np.zeros(0))
+    """The most by which an accepted plan may break each row. Bounds must allow for it."""
+
+    def __post_init__(self) -> None:
+        if not len(self.room):
+            object.__setattr__(self, "room", np.zeros(len(self)))
 
     def __len__(self) -> int:
         return len(self.lower)
+
+    def widened(self, share: float = 1.0) -> "Rows":
+        """Rows with no room, whose sides have moved out by that share of it."""
+        return Rows(self.matrix, self.lower - share * self.room, self.upper + share * self.room)
 
     @staticmethod
     def of(matrix: object, lower: object = -np.inf, upper: object = np.inf) -> "Rows":
@@ -61,6 +71,7 @@ class Rows:
             sparse.csr_array(sparse.vstack(padded, format="csr")),
             np.concatenate([part.lower for part in parts]),
             np.concatenate([part.upper for part in parts]),
+            np.concatenate([part.room for part in parts]),
         )
 
 
@@ -160,6 +171,25 @@ class Model:
         room = np.maximum(room, WHOLE_ROUNDING * whole + REAL_ROUNDING * real)
         broken = np.abs(excess) > room + leeway * np.maximum(real, 1)
         return dict(zip(suspects[broken].tolist(), excess[broken].tolist(), strict=True))
+
+    def row_room(self) -> Floats:
+        """The most that `broken_rows` forgives of each row, anywhere within the bounds."""
+        rows, count = self.rows, len(self.rows)
+        entry, column = rows.matrix.data, rows.matrix.indices
+        row = np.repeat(np.arange(count), np.diff(rows.matrix.indptr))
+        with np.errstate(invalid="ignore"):
+            ends = np.array([entry * self.lower[column], entry * self.upper[column]])
+            positive = np.bincount(row, np.fmax(ends.max(axis=0), 0), count)
+            negative = np.bincount(row, np.fmax(-ends.min(axis=0), 0), count)
+            # At a side, the positive terms less the negative ones equal that side.
+            sides = np.array([rows.lower, rows.upper])
+            sizes = np.minimum(2 * positive - sides, 2 * negative + sides) + np.abs(sides)
+        size = (1 + 1e-6) * np.where(np.isinf(sides), 0, sizes).max(axis=0, initial=0)
+        real = np.bincount(row, ~self.integer[column], count) > 0
+        digits = np.where(real, REAL_ROUNDING, WHOLE_ROUNDING) * np.where(size < 2**51, size, 0)
+        room = np.maximum(np.minimum(FEASIBILITY, RELATIVE_FEASIBILITY * size), digits)
+        fractions = np.bincount(row, entry != np.rint(entry), count) > 0
+        return np.where(real | fractions | (sides != np.rint(sides)).any(axis=0), room, 0.0)
 
     def check(self) -> None:
         """Refuses a model from outside that is malformed."""
