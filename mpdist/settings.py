@@ -3,9 +3,9 @@
 from dataclasses import dataclass, fields
 from typing import Any, Self
 
-from mpdist.algorithms.methods import METHODS
 from mpdist.core.errors import InputError, flag, one_of, positive, real, suggest, whole
 from mpdist.core.method import Method
+from mpdist.intervals.methods import METHODS
 
 ALGORITHMS = ("auto", *METHODS)
 AIMS = ("auto", "worst", "typical")

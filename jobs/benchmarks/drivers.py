@@ -19,9 +19,9 @@ import pandas as pd
 
 import mpdist
 from mpdist.core.budget import Stop
-from mpdist.core.soundings import Depth, Order
+from mpdist.drivers.bounds import Depth, SolveRequest
+from mpdist.point.queue import Pricer
 from mpdist.report.exports import to_markdown
-from mpdist.solving.pricer import Pricer
 
 SHARED = Path(__file__).parents[3] / "shared"
 LINES = ("one", "two", "spike", "grid")
@@ -44,7 +44,8 @@ def grid(problem: mpdist.DrivenProblem) -> dict[str, Any]:
 
     def plans(prices: Any) -> list[Any]:
         orders = (
-            Order(problem.sign * p, Depth.SOLUTION, 60, gap=settings.tolerance / 2) for p in prices
+            SolveRequest(problem.sign * p, Depth.SOLUTION, 60, gap=settings.tolerance / 2)
+            for p in prices
         )
         return [pricer(order).solution for order in orders]
 

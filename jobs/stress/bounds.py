@@ -17,12 +17,14 @@ from typing import Any
 import numpy as np
 
 import mpdist
-from mpdist.algorithms.methods import METHODS
-from mpdist.backends import opinions, plain, referee
 from mpdist.core.errors import UnsupportedError
 from mpdist.core.result import Result, Step
+from mpdist.intervals.methods import METHODS
+from mpdist.point import checker as referee
+from mpdist.point import crosscheck as opinions
+from mpdist.point import solver as plain
 from mpdist.settings import Settings
-from mpdist.solving.choose import choose
+from mpdist.solvers.choose import choose
 from tests.support.everyday import FAMILIES, Case
 
 ROUNDING = 3e-9

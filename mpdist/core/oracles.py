@@ -6,9 +6,9 @@ from typing import Any, Protocol, runtime_checkable
 
 from mpdist.core.arrays import Bools, Floats
 from mpdist.core.budget import Budget
-from mpdist.core.ledger import Ledger
 from mpdist.core.problem import Solution
-from mpdist.core.soundings import Order, Sounding
+from mpdist.drivers.bounds import SolveRequest, SolveResult
+from mpdist.intervals.ledger import Ledger
 
 
 @dataclass(frozen=True)
@@ -117,16 +117,16 @@ class Oracles(Protocol):
         """A good solution of P(f), and some true bound."""
 
 
-class PriceOracles(Protocol):
+class DriverOracles(Protocol):
     """What a method for drivers is given beside its ledger. Points t lie in the unit cube."""
 
     @property
     def idle(self) -> bool:
         """Whether a worker is free."""
 
-    def start(self, t: Floats, order: Order) -> None: ...
+    def start(self, t: Floats, order: SolveRequest) -> None: ...
 
-    def collect(self) -> tuple[Floats, Order, Sounding] | None:
+    def collect(self) -> tuple[Floats, SolveRequest, SolveResult] | None:
         """Waits for the next answer; None once there is none to wait for."""
 
     def interpolate(self, t: Floats) -> float:

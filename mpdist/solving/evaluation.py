@@ -13,11 +13,11 @@ from mpdist.core.estimate import Estimate
 from mpdist.core.executor import Threads
 from mpdist.core.parametric import Parametric
 from mpdist.core.pool import Pool
-from mpdist.core.soundings import Depth, Order
+from mpdist.core.verdict import fitting_members
+from mpdist.drivers.bounds import Depth, SolveRequest
+from mpdist.point.queue import SolveQueue
 from mpdist.settings import Settings
 from mpdist.solving.estimation import estimate, measure_for
-from mpdist.solving.pricer import Desk
-from mpdist.solving.verdict import fitting_members
 
 
 @dataclass(frozen=True)
@@ -61,14 +61,14 @@ def evaluate(
     values = problem.sign * (pool.base[:, None] + pool.y @ costs.T)
     best, gap = values.max(axis=0), np.zeros(len(f))
     with closing(Threads(settings.threads)) as crew:
-        desk, waiting = Desk[int](problem, settings, crew, Budget(np.inf, stop=stop)), len(f)
+        queue, waiting = SolveQueue[int](problem, settings, crew, Budget(np.inf, stop=stop)), len(f)
         try:
             while True:
-                while waiting and desk.idle:
+                while waiting and queue.idle:
                     row = len(f) - waiting
                     known, waiting = members[decision.index[row]], waiting - 1
-                    desk.start(row, Order(f[row], Depth.PROOF, tmax, known, mip_gap))
-                if not (answer := desk.collect()):
+                    queue.start(row, SolveRequest(f[row], Depth.PROOF, tmax, known, mip_gap))
+                if not (answer := queue.collect()):
                     break
                 row, _, found = answer
                 if found.solution:

@@ -6,7 +6,7 @@ import numpy as np
 
 from mpdist.core.arrays import Floats, Indices
 from mpdist.core.parametric import Parametric, Solution
-from mpdist.core.soundings import Depth, Order
+from mpdist.drivers.bounds import Depth, SolveRequest
 from mpdist.settings import Settings
 from mpdist.solving.estimation import measure_for
 
@@ -47,11 +47,11 @@ class History:
         spread = np.argsort(np.arange(len(self.f)) * (5**0.5 - 1) / 2 % 1, kind="stable")
         return [int(row) for row in spread if not self.solved[row]]
 
-    def order(self, f: Floats, gap: float, seconds: float, held: bool = False) -> Order:
+    def order(self, f: Floats, gap: float, seconds: float, held: bool = False) -> SolveRequest:
         """A solve starts from the best known solution. Those of held-back rows serve only them."""
         usable = np.arange(len(self.solutions)) if held else self.candidates()
         known = max((self.solutions[at] for at in usable), key=lambda s: s.value(f), default=None)
-        return Order(f, Depth.SOLUTION, seconds, known, gap)
+        return SolveRequest(f, Depth.SOLUTION, seconds, known, gap)
 
     def learn(self, solution: Solution, source: int) -> None:
         self.solutions.append(solution)

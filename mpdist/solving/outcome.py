@@ -1,4 +1,4 @@
-"""From a standing to the pool and the result that users see."""
+"""From a snapshot to the pool and the result that users see."""
 
 from collections.abc import Sequence
 
@@ -7,11 +7,11 @@ import numpy as np
 from mpdist.core.budget import Budget
 from mpdist.core.parametric import Parametric, Solution
 from mpdist.core.pool import Pool
+from mpdist.core.progress import Snapshot
 from mpdist.core.result import Result, Status, Step
-from mpdist.solving.journal import Standing
 
 
-class Reporter:
+class ResultBuilder:
     """It remembers each member's names, since a long run is asked for many snapshots."""
 
     def __init__(self, problem: Parametric, algorithm: str, backend: str) -> None:
@@ -23,7 +23,7 @@ class Reporter:
     def result(
         self,
         status: Status,
-        standing: Standing,
+        snapshot: Snapshot,
         budget: Budget,
         cpu_s: float,
         trace: Sequence[Step],
@@ -31,23 +31,23 @@ class Reporter:
         tally = budget.tally
         return Result(
             status=status,
-            pool=self._pool(standing, str(tally.proof)),
-            epsilon=standing.epsilon,
+            pool=self._pool(snapshot, str(tally.proof)),
+            epsilon=snapshot.epsilon,
             wall_s=budget.spent,
             cpu_s=cpu_s,
             nodes=tally.nodes,
             solvers=tuple(sorted(tally.solvers.copy())),
             trace=tuple(trace),
             fingerprint=self.fingerprint,
-            curve=tuple(sorted(standing.curve.items())),
-            size_lower_bound=standing.size_lower_bound,
-            excluded=standing.excluded,
+            curve=tuple(sorted(snapshot.curve.items())),
+            size_lower_bound=snapshot.size_lower_bound,
+            excluded=snapshot.excluded,
             notes=tuple(tally.notes),
-            state=dict(standing.state),
+            state=dict(snapshot.state),
         )
 
-    def _pool(self, standing: Standing, proof: str) -> Pool:
-        problem, members = self._problem, standing.members
+    def _pool(self, snapshot: Snapshot, proof: str) -> Pool:
+        problem, members = self._problem, snapshot.members
         named = {m: self._named.get(m) or problem.named(m) for m in members}
         self._named = named
         used = np.unique(np.concatenate([np.zeros(0, np.intp), *(m.columns for m in members)]))
@@ -59,14 +59,14 @@ class Reporter:
             y=np.array([m.y for m in members], float).reshape(len(members), len(problem.names)),
             base=np.array([problem.base_of(member) for member in members], float),
             members=[named[member] for member in members],
-            abs_error=standing.error,
-            reference_value=standing.reference,
+            abs_error=snapshot.error,
+            reference_value=snapshot.reference,
             algorithm=self._algorithm,
             backend=self._backend,
             proof=proof,
             integers=[problem.model.names[j] for j in used[problem.model.integer[used]].tolist()],
             exposures=problem.exposures,
-            pointwise_error=standing.pointwise_error,
-            estimate=standing.estimate,
+            pointwise_error=snapshot.pointwise_error,
+            estimate=snapshot.estimate,
             variables=self._variables,
         )

@@ -4,16 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mpdist.backends.formulation import Formulation
-from mpdist.backends.plain import Plain
 from mpdist.core.arrays import Floats
 from mpdist.core.budget import Budget
 from mpdist.core.errors import InputError
-from mpdist.core.ledger import SLACK
 from mpdist.core.model import FEASIBILITY
 from mpdist.core.oracles import UnboundedError
 from mpdist.core.parametric import Parametric
 from mpdist.core.pool import Pool
+from mpdist.intervals.ledger import SLACK
+from mpdist.numerics.formulation import Formulation
+from mpdist.point.solver import Plain
 from mpdist.settings import Settings
 
 

@@ -1,21 +1,21 @@
-"""From an earlier result back to a standing."""
+"""From an earlier result back to a snapshot."""
 
 import math
 from dataclasses import replace
 
-from mpdist.backends.formulation import Formulation
 from mpdist.core.budget import Budget, Proof
 from mpdist.core.errors import InputError
 from mpdist.core.model import FEASIBILITY
 from mpdist.core.parametric import Parametric
+from mpdist.core.progress import Snapshot
 from mpdist.core.result import Result
-from mpdist.solving.journal import Standing
+from mpdist.numerics.formulation import Formulation
 
 CLAIM = "claim"
 """The key in `state` of a bound that has yet to be challenged."""
 
 
-def restore(problem: Parametric, earlier: Result, rmax: int, budget: Budget) -> Standing:
+def restore(problem: Parametric, earlier: Result, rmax: int, budget: Budget) -> Snapshot:
     """Also carries the earlier run's tally over to `budget`."""
     pool, tally = earlier.pool, budget.tally
     if len(pool) > rmax:
@@ -31,7 +31,7 @@ def restore(problem: Parametric, earlier: Result, rmax: int, budget: Budget) -> 
     else:  # format 1 allowed members more leeway
         kept = tuple(Formulation(problem).solutions(points, budget.overtime(60)))
         tally.note("members that met the rows only to a solver's tolerance were mended or dropped")
-    standing = Standing(
+    snapshot = Snapshot(
         members=kept,
         error=pool.abs_error,
         pointwise_error=pool.pointwise_error,
@@ -43,7 +43,7 @@ def restore(problem: Parametric, earlier: Result, rmax: int, budget: Budget) -> 
         state=earlier.state,
     )
     if whole and (pool.proof or pool.backend == "lagrangian"):
-        return standing
+        return snapshot
     # A pool that does not say what its error rests on has only a solver's word for it.
     state = {CLAIM: pool.abs_error} if whole and pool.abs_error < math.inf else {}
-    return replace(standing, error=math.inf, reference=math.nan, curve={}, state=state)
+    return replace(snapshot, error=math.inf, reference=math.nan, curve={}, state=state)

@@ -8,16 +8,16 @@ from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
-from mpdist.backends.hardship import hardship
 from mpdist.core.budget import Budget, Stop
 from mpdist.core.errors import InputError
 from mpdist.core.executor import Executor, Threads
 from mpdist.core.oracles import UnboundedError
 from mpdist.core.parametric import Parametric
+from mpdist.core.progress import Progress, Snapshot
 from mpdist.core.result import Result, Status, Step
+from mpdist.numerics.conditioning import hardship
 from mpdist.settings import Settings
-from mpdist.solving.journal import Journal, Standing
-from mpdist.solving.outcome import Reporter
+from mpdist.solving.outcome import ResultBuilder
 from mpdist.solving.restore import restore
 from mpdist.solving.searches import is_typical, search_for
 from mpdist.solving.typical import without_choice
@@ -56,29 +56,29 @@ class Run:
     ) -> None:
         self._threads = Threads(settings.threads)
         self._problem, self._search = problem, search_for(problem, settings, crew or self._threads)
-        self._reporter = Reporter(problem, self._search.name, self._search.settings.backend)
+        self._reporter = ResultBuilder(problem, self._search.name, self._search.settings.backend)
         self._budget = Budget(settings.tmax, stop=stop)
-        self._journal = Journal(self._budget, resume.trace if resume else ())
+        self._progress = Progress(self._budget, resume.trace if resume else ())
         self._earlier_s = (resume.wall_s, resume.cpu_s) if resume else (0.0, 0.0)
         self._started, self._cpu_origin = threading.Event(), 0.0
         if resume:
             if resume.fingerprint != self._reporter.fingerprint:
                 raise InputError("the result to resume was found for a different problem")
-            self._journal.standing = restore(problem, resume, settings.rmax, self._budget)
+            self._progress.snapshot = restore(problem, resume, settings.rmax, self._budget)
             if not is_typical(problem, settings):
-                self._journal.standing = without_choice(self._journal.standing)
+                self._progress.snapshot = without_choice(self._progress.snapshot)
 
     @property
     def trace(self) -> list[Step]:
-        return self._journal.trace
+        return self._progress.trace
 
     @property
     def stage(self) -> str:
         """What the search is doing, where its trace would not show it."""
-        return self._journal.standing.stage
+        return self._progress.snapshot.stage
 
     def execute(self, on_step: Callable[[Step], None] | None = None) -> Result:
-        self._journal.listeners += [on_step] if on_step else []
+        self._progress.listeners += [on_step] if on_step else []
         with closing(self._threads), closing(self._search), _THREAD_POOLS.limit(limits=1):
             self._search.prepare()
             self._budget.restart(self._earlier_s[0])
@@ -92,15 +92,15 @@ class Run:
 
     def _searched(self) -> Status:
         try:
-            status = self._search.run(self._budget, self._journal)
+            status = self._search.run(self._budget, self._progress)
         except UnboundedError:
-            self._journal.standing = Standing()
+            self._progress.snapshot = Snapshot()
             return Status.UNBOUNDED
         if status == Status.STALLED and (cause := hardship(self._problem)):
             self._budget.tally.notes.append(f"its numbers are beyond what can be proved: {cause}")
-        self._journal.publish(self._journal.standing, always=True)
+        self._progress.publish(self._progress.snapshot, always=True)
         return status
 
     def _result(self, status: Status) -> Result:
         cpu_s, trace = time.process_time() - self._cpu_origin, tuple(self.trace)
-        return self._reporter.result(status, self._journal.standing, self._budget, cpu_s, trace)
+        return self._reporter.result(status, self._progress.snapshot, self._budget, cpu_s, trace)

@@ -4,9 +4,9 @@ from collections.abc import Callable
 from typing import Protocol
 
 from mpdist.core.budget import Budget
+from mpdist.core.progress import Progress
 from mpdist.core.result import Status
 from mpdist.settings import Settings
-from mpdist.solving.journal import Journal
 
 
 class Search(Protocol):
@@ -20,8 +20,8 @@ class Search(Protocol):
     def prepare(self) -> None:
         """Compiles and loads, before the clock starts."""
 
-    def run(self, budget: Budget, journal: Journal) -> Status:
-        """Goes on from the journal's standing, and publishes each new one."""
+    def run(self, budget: Budget, progress: Progress) -> Status:
+        """Goes on from the progress's snapshot, and publishes each new one."""
 
     def close(self) -> None: ...
 

@@ -5,9 +5,9 @@ from mpdist.core.errors import InputError
 from mpdist.core.executor import Executor
 from mpdist.core.parametric import Parametric
 from mpdist.core.problem import Problem
+from mpdist.drivers.search import MOST_DRIVERS, DriverSearch
+from mpdist.intervals.search import IntervalSearch
 from mpdist.settings import Settings
-from mpdist.solving.drivers import MOST_DRIVERS, DriverSearch
-from mpdist.solving.intervals import IntervalSearch
 from mpdist.solving.search import Search
 from mpdist.solving.typical import TypicalSearch
 

@@ -15,13 +15,13 @@ from mpdist.core.errors import SignChangeError, UnboundedAtError
 from mpdist.core.estimate import Estimate
 from mpdist.core.executor import Executor
 from mpdist.core.parametric import Parametric
+from mpdist.core.progress import Progress, Snapshot
 from mpdist.core.result import Status
+from mpdist.point.queue import SolveQueue
 from mpdist.settings import Settings
-from mpdist.solving.choose import choose
+from mpdist.solvers.choose import choose
 from mpdist.solving.estimation import estimate
 from mpdist.solving.history import FROM_ALL, FROM_TRAINING, History
-from mpdist.solving.journal import Journal, Standing
-from mpdist.solving.pricer import Desk
 from mpdist.solving.search import Prover, unfinished
 
 SOLVING_SHARE, IMPROVING_SHARE = 0.65, 0.35
@@ -34,10 +34,10 @@ REPORT_S = 1.0
 CURVE_POINTS = 24
 
 
-def without_choice(standing: Standing) -> Standing:
+def without_choice(snapshot: Snapshot) -> Snapshot:
     """For another search to go on from: its members will not be those that were judged."""
-    state = {key: value for key, value in standing.state.items() if key != "chosen"}
-    return replace(standing, estimate=None, state=state)
+    state = {key: value for key, value in snapshot.state.items() if key != "chosen"}
+    return replace(snapshot, estimate=None, state=state)
 
 
 class TypicalSearch:
@@ -64,67 +64,71 @@ class TypicalSearch:
     def close(self) -> None:
         """The crew is the run's."""
 
-    def run(self, budget: Budget, journal: Journal) -> Status:
-        history, rmax, state = self._history, self.settings.rmax, journal.standing.state
+    def run(self, budget: Budget, progress: Progress) -> Status:
+        history, rmax, state = self._history, self.settings.rmax, progress.snapshot.state
         history.restore(state.get("history", {}))
         finished = state.get("chosen") == [rmax, *history.state()["drawn"]]
         if not finished:
-            if not self._choose(budget, journal):
+            if not self._choose(budget, progress):
                 return Status.INFEASIBLE
-            if not journal.standing.members:
+            if not progress.snapshot.members:
                 return unfinished(budget)
-            finished = "chosen" in journal.standing.state
-        if self._prover and self._prove(self._prover, budget, journal) == Status.CERTIFIED:
+            finished = "chosen" in progress.snapshot.state
+        if self._prover and self._prove(self._prover, budget, progress) == Status.CERTIFIED:
             return (
                 Status.INTERRUPTED if budget.stop.requested and not finished else Status.CERTIFIED
             )
         if budget.stop.requested or not finished:
             return Status.INTERRUPTED if budget.stop.requested else Status.TMAX
-        return Status.RMAX if len(journal.standing.members) == rmax else Status.ESTIMATED
+        return Status.RMAX if len(progress.snapshot.members) == rmax else Status.ESTIMATED
 
-    def _choose(self, budget: Budget, journal: Journal) -> bool:
+    def _choose(self, budget: Budget, progress: Progress) -> bool:
         """Publishes the best pool that time allows. False if the model is infeasible."""
         history, problem = self._history, self._problem
-        desk = Desk[int](problem, self.settings, self._crew, budget)
+        queue = SolveQueue[int](problem, self.settings, self._crew, budget)
         mean = history.f[history.training].mean(axis=0)
-        first = desk.ask(history.order(mean, self.settings.mip_gap, budget.left / 2))
+        first = queue.ask(history.order(mean, self.settings.mip_gap, budget.left / 2))
         if first.solution:
             history.learn(first.solution, FROM_TRAINING)
         if not len(history.candidates()):
             return first.bound > -math.inf
         tasks = [(row, history.f[row]) for row in history.waiting()]
-        self._solve(desk, tasks, budget.share(SOLVING_SHARE), journal)
+        self._solve(queue, tasks, budget.share(SOLVING_SHARE), progress)
 
-        chosen, whole = self._improved(desk, budget, journal, FROM_TRAINING, [])
+        chosen, whole = self._improved(queue, budget, progress, FROM_TRAINING, [])
         found = self._estimate(chosen, curve=True)
         if not history.sampled and len(history.held):  # the newest rows are too good to leave out
-            chosen, whole = self._improved(desk, budget, journal, FROM_ALL, chosen)
-        self._publish(journal, chosen, found, finished=whole and bool(history.solved.all()))
+            chosen, whole = self._improved(queue, budget, progress, FROM_ALL, chosen)
+        self._publish(progress, chosen, found, finished=whole and bool(history.solved.all()))
         return True
 
     def _solve(
-        self, desk: Desk[int], tasks: Iterable[tuple[int, Floats]], budget: Budget, journal: Journal
+        self,
+        queue: SolveQueue[int],
+        tasks: Iterable[tuple[int, Floats]],
+        budget: Budget,
+        progress: Progress,
     ) -> None:
         history, waiting, gap = self._history, list(tasks)[::-1], self.settings.mip_gap
         while True:
-            while waiting and desk.idle and not budget.expired:
+            while waiting and queue.idle and not budget.expired:
                 source, f = waiting.pop()
                 # No one scenario may take the time of more than a few.
                 seconds = min(budget.left, 4 * budget.left * self._crew.size / (len(waiting) + 1))
                 held = source == FROM_ALL or source >= len(history.training)
-                desk.start(source, history.order(f, gap, max(seconds, budget.left / 20), held))
-            if not (answer := desk.collect()):
+                queue.start(source, history.order(f, gap, max(seconds, budget.left / 20), held))
+            if not (answer := queue.collect()):
                 return
-            source, _, sounding = answer
-            if sounding.solution:
-                history.learn(sounding.solution, source)
-            if source >= 0 and not (sounding.cut_short and budget.expired):
+            source, _, answer = answer
+            if answer.solution:
+                history.learn(answer.solution, source)
+            if source >= 0 and not (answer.cut_short and budget.expired):
                 history.solved[source] = True
-                if sounding.cut_short:
+                if answer.cut_short:
                     budget.tally.note("some scenarios were not solved in full, so more may be lost")
             if (now := budget.spent) > self._reported + REPORT_S:
                 chosen = self._chosen(FROM_TRAINING, self.settings.rmax)
-                self._publish(journal, chosen, None, finished=False)
+                self._publish(progress, chosen, None, finished=False)
                 self._reported = now + 20 * (budget.spent - now)  # choosing must not take over
 
     def _chosen(self, scope: int, size: int, start: Iterable[int] = ()) -> list[int]:
@@ -134,7 +138,12 @@ class TypicalSearch:
         return [int(candidates[at]) for at in choose_members(loss, size, places)]
 
     def _improved(
-        self, desk: Desk[int], budget: Budget, journal: Journal, scope: int, start: list[int]
+        self,
+        queue: SolveQueue[int],
+        budget: Budget,
+        progress: Progress,
+        scope: int,
+        start: list[int],
     ) -> tuple[list[int], bool]:
         """Chooses, and re-solves at the mean of each member's scenarios for as long as that pays.
 
@@ -153,7 +162,7 @@ class TypicalSearch:
             with contextlib.suppress(
                 UnboundedAtError
             ):  # a made-up scenario is no fault of the user's
-                self._solve(desk, [(scope, f) for f in fresh], part, journal)
+                self._solve(queue, [(scope, f) for f in fresh], part, progress)
             chosen = self._chosen(scope, self.settings.rmax, chosen)
         return chosen, not part.expired
 
@@ -178,7 +187,7 @@ class TypicalSearch:
         return replace(found, curve=points)
 
     def _publish(
-        self, journal: Journal, chosen: list[int], found: Estimate | None, finished: bool
+        self, progress: Progress, chosen: list[int], found: Estimate | None, finished: bool
     ) -> None:
         history = self._history
         state = {"history": history.state()}
@@ -189,27 +198,27 @@ class TypicalSearch:
         stage = (
             "" if finished else f"{history.solved.sum():,} of {len(history.f):,} scenarios solved"
         )
-        standing = Standing(members, pointwise_error=driven, estimate=found, stage=stage)
-        journal.publish(replace(standing, state=state | mark))
+        snapshot = Snapshot(members, pointwise_error=driven, estimate=found, stage=stage)
+        progress.publish(replace(snapshot, state=state | mark))
 
-    def _prove(self, prover: Prover, budget: Budget, journal: Journal) -> Status:
+    def _prove(self, prover: Prover, budget: Budget, progress: Progress) -> Status:
         """The worst-case search, on a pool that has no room."""
-        settings = replace(self._asked, rmax=len(journal.standing.members), shrink=False)
+        settings = replace(self._asked, rmax=len(progress.snapshot.members), shrink=False)
         part = budget.within(max(LEAST_PROOF_S, budget.spent))
         try:
             with contextlib.suppress(SignChangeError):
-                return self._proved(prover, settings, part, journal)
+                return self._proved(prover, settings, part, progress)
             # No relative error, then, but an absolute one all the same.
-            return self._proved(prover, replace(settings, abs_tolerance=0.0), part, journal)
+            return self._proved(prover, replace(settings, abs_tolerance=0.0), part, progress)
         except UnboundedAtError as error:
             budget.tally.note(f"no error can be proved, since {str(error).partition(';')[0]}")
             return Status.ESTIMATED
 
     def _proved(
-        self, prover: Prover, settings: Settings, budget: Budget, journal: Journal
+        self, prover: Prover, settings: Settings, budget: Budget, progress: Progress
     ) -> Status:
         search = prover(settings, PROOF_GAP)
         try:
-            return search.run(budget, journal)
+            return search.run(budget, progress)
         finally:
             search.close()

@@ -5,24 +5,24 @@ from dataclasses import replace
 
 import numpy as np
 
-from mpdist.backends.formulation import Formulation
-from mpdist.backends.regret import Q, QPlus
-from mpdist.backends.scip import Options
-from mpdist.backends.scip_oracles import maximise
-from mpdist.backends.tunings import LEAN
 from mpdist.core.budget import Budget
 from mpdist.core.driven import DrivenProblem
-from mpdist.core.ledger import SLACK, Goal, Ledger
 from mpdist.core.model import FEASIBILITY
 from mpdist.core.parametric import Parametric
 from mpdist.core.pool import Pool
 from mpdist.core.problem import Problem, Solution
+from mpdist.core.verdict import SCENARIO_S, SEARCH_S, checked_member
+from mpdist.core.verdict import Checks as Checks
+from mpdist.core.verdict import Verdict as Verdict
+from mpdist.drivers.verify import DriverCheck
+from mpdist.intervals.engine import Engine
+from mpdist.intervals.ledger import SLACK, Goal, Ledger
+from mpdist.intervals.mip_oracles import maximise
+from mpdist.intervals.regret import Q, QPlus
+from mpdist.numerics.formulation import Formulation
 from mpdist.settings import Settings
-from mpdist.solving.engine import Engine
-from mpdist.solving.verdict import SCENARIO_S, SEARCH_S, checked_member
-from mpdist.solving.verdict import Checks as Checks
-from mpdist.solving.verdict import Verdict as Verdict
-from mpdist.solving.verify_drivers import DriverCheck
+from mpdist.solvers.scip import Options
+from mpdist.solvers.tunings import NO_CUTS
 
 MOST_MEMBERS = 40
 """How many members' own best scenarios are solved. The search of the box covers the rest."""
@@ -129,12 +129,12 @@ def _prove_again(ledger: Ledger, pool: Pool, budget: Budget, verdict: Verdict) -
     q = Q(formulation, ledger) if made_on_q_plus else QPlus(formulation, ledger)
     options = Options(
         cutoff=ledger.target / q.unit,
-        tuning={**LEAN, "limits/bestsol": 1},
+        tuning={**NO_CUTS, "limits/bestsol": 1},
         branch_first=formulation.y.tolist(),
     )
     finding = maximise(formulation, q.model(), budget, options)
     if finding.solutions and not ledger.offer(*finding.solutions):
-        finding = maximise(formulation, q.model(), budget, replace(options, tuning=LEAN))
+        finding = maximise(formulation, q.model(), budget, replace(options, tuning=NO_CUTS))
     if ledger.offer(*finding.solutions) or ledger.witness:
         return
     if finding.bound <= ledger.target + ledger.slack + FEASIBILITY * ledger.width.max():

@@ -12,9 +12,9 @@ import pytest
 import mpdist
 from jobs.stress import drivers as stress_drivers
 from jobs.stress.drivers import faults, make_case
-from mpdist.backends import opinions
-from mpdist.backends.interpolation import interpolated
-from mpdist.core.regions import Regions
+from mpdist.drivers.interpolation import interpolated
+from mpdist.drivers.regions import Regions
+from mpdist.point import crosscheck as opinions
 from tests.support.shell import ROOT
 
 BIG = 15
@@ -69,7 +69,7 @@ def test_a_slice_of_the_stress_job(first, monkeypatch):
     if first % 18 == 12:
         monkeypatch.setattr(opinions, "FEW_INTEGERS", -1)
         monkeypatch.setattr(opinions, "FEW_HARD_INTEGERS", -1)
-        monkeypatch.setattr("mpdist.backends.plain.BRISK_WORK", 0)
+        monkeypatch.setattr("mpdist.point.solver.BRISK_WORK", 0)
     tally = Counter()
     assert not [
         fault for seed in range(first, first + 6) for fault in stress_drivers.check(seed, tally)

@@ -4,19 +4,19 @@ import numpy as np
 import pytest
 
 import mpdist
-from mpdist.backends.formulation import Formulation
-from mpdist.backends.lp import WarmLp
-from mpdist.backends.regret import Q, QPlus
-from mpdist.backends.scip import Options, run_scip
 from mpdist.core.budget import Budget
-from mpdist.core.frontier import Frontier
-from mpdist.core.ledger import Goal, Ledger
 from mpdist.core.oracles import Expansion, Node
+from mpdist.intervals.ledger import Goal, Ledger
+from mpdist.intervals.regret import Q, QPlus
+from mpdist.numerics.formulation import Formulation
+from mpdist.numerics.frontier import Frontier
 from mpdist.problems import fchmkp, splp
 from mpdist.problems.fchmkp.packing import Packer
 from mpdist.problems.splp.bounding import bound_node
 from mpdist.problems.splp.climbing import climb
 from mpdist.problems.splp.diving import dive
+from mpdist.solvers.glop import WarmLp
+from mpdist.solvers.scip import Options, run_scip
 from tests.support.brute import best_completions, instance, true_error
 
 

@@ -3,7 +3,7 @@
 import pytest
 
 import mpdist
-from mpdist.backends.scip_tree import ScipTree
+from mpdist.intervals.scip_tree import ScipTree
 from tests.support.brute import check, instance
 
 

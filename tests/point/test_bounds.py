@@ -11,14 +11,16 @@ from scipy import sparse
 
 import mpdist
 from jobs.stress import bounds as stress_bounds
-from mpdist.backends import cpsat, opinions, plain, scip
-from mpdist.backends.formulation import Formulation
-from mpdist.backends.hardship import hardship
-from mpdist.backends.lp import Vertex, WarmLp
-from mpdist.backends.mathopt import Answer
-from mpdist.backends.safe_lp import DualBound
 from mpdist.core.budget import Budget
 from mpdist.core.model import Rows
+from mpdist.numerics.conditioning import hardship
+from mpdist.numerics.formulation import Formulation
+from mpdist.numerics.safe_lp import DualBound
+from mpdist.point import crosscheck as opinions
+from mpdist.point import solver as plain
+from mpdist.solvers import cpsat, scip
+from mpdist.solvers.glop import Vertex, WarmLp
+from mpdist.solvers.mathopt import Answer
 from tests.support.brute import check, instance, true_error
 from tests.support.everyday import FAMILIES
 
@@ -47,9 +49,9 @@ def challengers(request, monkeypatch):
     if request.param == "solvers":
         monkeypatch.setattr(opinions, "FEW_INTEGERS", -1)
         monkeypatch.setattr(opinions, "FEW_HARD_INTEGERS", -1)
-        monkeypatch.setattr("mpdist.backends.referee.TREE_SHARE", 0)
-        monkeypatch.setattr("mpdist.backends.referee.RIVAL_SHARE", 1e6)
-        monkeypatch.setattr("mpdist.backends.referee.LEAST_TREE_S", 0)
+        monkeypatch.setattr("mpdist.point.checker.TREE_SHARE", 0)
+        monkeypatch.setattr("mpdist.point.checker.RIVAL_SHARE", 1e6)
+        monkeypatch.setattr("mpdist.point.checker.LEAST_TREE_S", 0)
     return request.param
 
 
@@ -221,10 +223,10 @@ def test_a_solver_that_loses_solutions_is_caught(kind, algorithm, rmax, challeng
     problem = instance(kind, 1, beta=0.5)
     lost = problem.uncertain[mpdist.solve(problem).pool.y.std(axis=0).argmax()]
 
-    monkeypatch.setattr("mpdist.backends.plain.QUICK_NODES", 0)
+    monkeypatch.setattr("mpdist.point.solver.QUICK_NODES", 0)
 
     def blind(run, model, budget, options):
-        cautious = options.tuning is opinions.CAUTIOUS
+        cautious = options.tuning is opinions.NO_REDUCTIONS
         return run(model if cautious else model.fixing([lost], [0]), budget, options)
 
     lying(monkeypatch, blind)
@@ -237,7 +239,7 @@ def test_a_solver_that_loses_solutions_is_caught(kind, algorithm, rmax, challeng
 @pytest.mark.parametrize("answer", [Answer(math.inf, []), Answer(-math.inf, [])], ids=str)
 def test_a_solver_that_fails_or_says_infeasible_is_replaced(answer, challengers, monkeypatch):
     problem = instance("mixed", 0)
-    monkeypatch.setattr("mpdist.backends.plain.QUICK_NODES", 0)
+    monkeypatch.setattr("mpdist.point.solver.QUICK_NODES", 0)
     lying(monkeypatch, lambda *_: answer)
     result = mpdist.solve(problem)
     check(problem, result)

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 import mpdist
-from mpdist.algorithms.cover import find_cover, small_cover
-from mpdist.algorithms.tradeoff import size_lower_bound
-from mpdist.algorithms.witnesses import Witnesses
 from mpdist.core.budget import Budget
-from mpdist.core.ledger import Goal, Ledger
+from mpdist.intervals.ledger import Goal, Ledger
+from mpdist.intervals.shrink.tradeoff import size_lower_bound
+from mpdist.intervals.shrink.witnesses import Witnesses
+from mpdist.numerics.cover import find_cover, small_cover
 from mpdist.problems.splp import Generator
 from mpdist.problems.splp.bounding import CLOSED, FREE, OPEN, Steps, bound_node, split
 from mpdist.problems.splp.crew import Crew

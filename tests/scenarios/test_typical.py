@@ -113,7 +113,7 @@ def test_another_aim_does_not_inherit_the_estimate():
 
 
 def test_a_stopped_run_keeps_a_pool_and_resumes_without_solving_again(monkeypatch):
-    from mpdist.solving.pricer import Pricer
+    from mpdist.point.queue import Pricer
 
     problem, stop, calls = instance("integer", 0, beta=0.5), mpdist.Stop(), itertools.count(1)
     solve, settings = Pricer.__call__, {"aim": "typical", "rmax": 2, "samples": 24}

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from mpdist.backends.formulation import Completion
-from mpdist.backends.lp_tree import LpTree
-from mpdist.backends.regret import QPlus
 from mpdist.core.arrays import Floats
 from mpdist.core.budget import Budget
 from mpdist.core.oracles import Expansion, Finding, Node
+from mpdist.intervals.regret import QPlus
+from mpdist.numerics.formulation import Completion
+from mpdist.numerics.lp_tree import LpTree
 from mpdist.problems.fchmkp.problem import Fchmkp
 from mpdist.settings import Settings
 

@@ -6,23 +6,23 @@ from functools import cached_property
 
 import numpy as np
 
-import mpdist.backends.cpsat  # noqa: F401  (loaded now, so that it is not on a run's clock)
-from mpdist.backends import opinions
-from mpdist.backends.formulation import Completion, Formulation
-from mpdist.backends.referee import Referee, Routes
-from mpdist.backends.regret import QPlus
-from mpdist.backends.scip import Options, run_scip
-from mpdist.backends.scip_oracles import ScipRelaxation
-from mpdist.backends.toolkit import Toolkit
-from mpdist.backends.tunings import LEAN
+import mpdist.solvers.cpsat  # noqa: F401  (loaded now, so that it is not on a run's clock)
 from mpdist.core.arrays import Bools, Floats
 from mpdist.core.budget import Budget
-from mpdist.core.ledger import Ledger
 from mpdist.core.model import Model, Rows
 from mpdist.core.oracles import Finding, LocalSearch, NoLocalSearch, Relaxation
+from mpdist.intervals.ledger import Ledger
+from mpdist.intervals.mip_oracles import ScipRelaxation
+from mpdist.intervals.regret import QPlus
+from mpdist.intervals.toolkit import Toolkit
+from mpdist.numerics.formulation import Completion, Formulation
+from mpdist.point import crosscheck as opinions
+from mpdist.point.checker import BoundChecker, Routes
 from mpdist.problems.fchmkp.merged import MergedTree, merged_bound
 from mpdist.problems.fchmkp.packing import Packer
 from mpdist.problems.fchmkp.problem import Fchmkp
+from mpdist.solvers.scip import Options, run_scip
+from mpdist.solvers.tunings import NO_CUTS
 
 
 class FchmkpToolkit(Toolkit):
@@ -43,19 +43,19 @@ class FchmkpToolkit(Toolkit):
         return Formulation(problem, model, strong=True)
 
     def guess(self, f: Floats, budget: Budget) -> Finding:
-        options = Options(relative_gap=self.settings.mip_gap, tuning=LEAN)
+        options = Options(relative_gap=self.settings.mip_gap, tuning=NO_CUTS)
         answer = run_scip(self.merged.priced(f), budget, options)
         y = answer.points[0][: len(f)] > 0.5 if answer.points else np.zeros(len(f), bool)
         return Finding(merged_bound(self.problem, f), self._pack(y, 0.0, budget)[0].solutions)
 
-    def referee(self, ledger: Ledger) -> Referee[QPlus]:
+    def referee(self, ledger: Ledger) -> BoundChecker[QPlus]:
         """Its tree is on the merged model, where it always ends, so no rival is ever needed."""
 
         def tree(q: QPlus) -> MergedTree:
             return MergedTree(QPlus(self.merged, q.ledger), self.settings, self._exactly)
 
         routes = Routes(tree, math.inf, opinions.on_highs, opinions.on_cautious_scip, None)
-        return Referee(QPlus(self.full, ledger), routes)
+        return BoundChecker(QPlus(self.full, ledger), routes)
 
     def _exactly(self, task: Completion, budget: Budget) -> Finding:
         """A completion that rests on packing and CP-SAT alone."""

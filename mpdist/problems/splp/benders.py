@@ -3,13 +3,13 @@
 import numpy as np
 from scipy import sparse
 
-from mpdist.backends.formulation import Formulation
-from mpdist.backends.scip import ROW_TOLERANCE
 from mpdist.core.arrays import Floats, Indices
 from mpdist.core.budget import Budget
 from mpdist.core.model import Model, Rows
 from mpdist.core.problem import Solution
+from mpdist.numerics.formulation import Formulation
 from mpdist.problems.splp.problem import Splp
+from mpdist.solvers.scip import ROW_TOLERANCE
 
 
 class Benders(Formulation):

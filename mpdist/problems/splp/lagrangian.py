@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mpdist.core.branching import branching_weights
-from mpdist.core.ledger import Ledger
 from mpdist.core.oracles import Expansion, Node
+from mpdist.intervals.branching import branching_weights
+from mpdist.intervals.ledger import Ledger
 from mpdist.problems.splp.bounding import FREE, Steps, bound_node, split
 from mpdist.problems.splp.crew import Crew
 from mpdist.problems.splp.diving import Orders, dive

@@ -10,12 +10,8 @@ from typing import Any, cast
 
 import numpy as np
 
-from mpdist.backends.referee import Routes
-from mpdist.backends.regret import QPlus
-from mpdist.backends.toolkit import Toolkit
 from mpdist.core.arrays import Floats
 from mpdist.core.budget import Budget
-from mpdist.core.ledger import Ledger
 from mpdist.core.oracles import (
     Expansion,
     Finding,
@@ -27,6 +23,10 @@ from mpdist.core.oracles import (
     WholeTree,
 )
 from mpdist.core.problem import Problem, Solution
+from mpdist.intervals.ledger import Ledger
+from mpdist.intervals.regret import QPlus
+from mpdist.intervals.toolkit import Toolkit
+from mpdist.point.checker import Routes
 from mpdist.problems.splp.recognised import EveryPlant, RecognisedSplp
 from mpdist.problems.splp.toolkit import SplpToolkit
 from mpdist.settings import Settings

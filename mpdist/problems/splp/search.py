@@ -7,8 +7,8 @@ import numpy as np
 
 from mpdist.core.arrays import Bools, Floats
 from mpdist.core.budget import Budget
-from mpdist.core.ledger import Ledger
 from mpdist.core.problem import Solution
+from mpdist.intervals.ledger import Ledger
 from mpdist.problems.splp.climbing import climb
 from mpdist.problems.splp.crew import Crew
 from mpdist.problems.splp.problem import Splp

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mpdist.core.arrays import Floats, Indices
-from mpdist.core.ledger import Ledger
+from mpdist.intervals.ledger import Ledger
 from mpdist.problems.splp.lanes import LANES
 from mpdist.problems.splp.problem import Splp
 

@@ -6,13 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from mpdist.backends.formulation import Completion, Formulation
-from mpdist.backends.referee import Routes
-from mpdist.backends.regret import QPlus
-from mpdist.backends.toolkit import Toolkit
 from mpdist.core.arrays import Floats
 from mpdist.core.budget import Budget
-from mpdist.core.ledger import Goal, Ledger
 from mpdist.core.oracles import (
     Finding,
     LocalSearch,
@@ -22,6 +17,11 @@ from mpdist.core.oracles import (
     WholeTree,
 )
 from mpdist.core.problem import Problem
+from mpdist.intervals.ledger import Goal, Ledger
+from mpdist.intervals.regret import QPlus
+from mpdist.intervals.toolkit import Toolkit
+from mpdist.numerics.formulation import Completion, Formulation
+from mpdist.point.checker import Routes
 from mpdist.problems.splp.benders import Benders
 from mpdist.problems.splp.crew import Crew
 from mpdist.problems.splp.kept_tree import KeptTree

@@ -12,7 +12,7 @@ from typing import Any
 from mpdist.core.errors import InputError, UnsupportedError
 from mpdist.core.problem import Traits
 from mpdist.settings import Settings
-from mpdist.solving.choose import choose
+from mpdist.solvers.choose import choose
 from mpdist.store.records import RunSpec
 from mpdist.sweep.job import ALGORITHM_TARGET, settings_of
 from mpdist.sweep.keys import DECLARED, TARGETED, Config, group_of, overlaid

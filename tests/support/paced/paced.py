@@ -2,8 +2,8 @@
 
 import time
 
-from mpdist.core.ledger import Ledger
 from mpdist.core.oracles import Oracles
+from mpdist.intervals.ledger import Ledger
 
 
 def paced(ledger: Ledger, oracles: Oracles, rest: float) -> None:

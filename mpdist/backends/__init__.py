@@ -1,1 +1,0 @@
-"""Oracles for any model, on OR-Tools' SCIP, CP-SAT and GLOP."""

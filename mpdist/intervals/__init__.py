@@ -1,0 +1,1 @@
+"""Pools for costs in intervals: NUEVO, RyA and REFIJAR, with their ledger and oracles."""

@@ -1,0 +1,1 @@
+"""Smaller pools for intervals, by set cover over the known solutions."""

@@ -1,0 +1,1 @@
+"""Solving the model at given costs, and the checker that gives each bound its evidence."""
