@@ -32,11 +32,13 @@ def execute(arguments: argparse.Namespace) -> Exit:
     scenarios = read_scenarios(arguments.scenarios, pool, arguments.decimal, arguments.encoding)
     problem = read_problem_of(pool, arguments.model, arguments.encoding)
     limits = (arguments.tmax, arguments.gap, arguments.threads)
-    found = evaluate(problem, pool, scenarios.costs, *limits)
+    found = evaluate(problem, pool, scenarios.costs, *limits, scenarios.weights)
     names = ("solution", "value", "optimum", "loss", "rel_loss", "gap", "guaranteed")
     columns = {name: getattr(found, name).tolist() for name in names}
     write_table({"scenario": scenarios.labels, **columns}, arguments.out)
-    for line in estimate_lines(found.summary, "scenario"):
+    for line in estimate_lines(
+        found.summary, "weighted " * (scenarios.weights is not None) + "scenario"
+    ):
         warn(line)
     if open_ones := int((found.gap > 2 * arguments.gap * abs(found.optimum) + 1e-6).sum()):
         warn(f"{counted(open_ones, 'solve')} ended early, so more may be lost: see gap, and --tmax")

@@ -76,7 +76,8 @@ def in_plain_words(result: "Result") -> list[str]:
         verdict |= dict.fromkeys(("rmax", "estimated"), "Chosen for the least mean loss")
     lines = [f"{verdict.get(result.status, f'Not certified ({result.status})')}: {size} in {how}."]
     if result.estimate:
-        lines += estimate_lines(result.estimate, "held-back scenario")
+        which = "held-back" if result.estimate.held_back else "weighted, in-sample"
+        lines += estimate_lines(result.estimate, f"{which} scenario")
     lines.append(_proved(result))
     if math.isfinite(result.abs_error) and result.proof in PROOFS:
         lines.append(PROOFS[result.proof])

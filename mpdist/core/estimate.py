@@ -1,4 +1,4 @@
-"""What a pool loses on scenarios that played no part in its choice. It is never a proof."""
+"""What a pool loses on some scenarios. It is never a proof."""
 
 from dataclasses import dataclass, field
 
@@ -7,7 +7,7 @@ CONFIDENCE = 0.95
 
 @dataclass(frozen=True)
 class Estimate:
-    """Losses are shares of the optimum's size, so 0.01 is 1%."""
+    """Losses are shares of the optimum's size, so 0.01 is 1%. Means are by weight."""
 
     mean: float
     low: float
@@ -23,3 +23,5 @@ class Estimate:
     """The same two in the objective's units."""
     curve: list[list[float]] = field(default_factory=list)
     """Rows of k, and `mean`, `low`, `high` and `worst` for a pool of k members."""
+    held_back: bool = True
+    """False if the scenarios are the very ones that the pool was chosen for."""

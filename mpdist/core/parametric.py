@@ -18,6 +18,7 @@ from mpdist.core.arrays import Floats, Indices
 from mpdist.core.errors import InputError
 from mpdist.core.exposures import Exposures
 from mpdist.core.model import FEASIBILITY, Model
+from mpdist.core.weights import weight_shares
 
 DUST = 1e-12
 """A value below this share of a point's largest may be a solver's way of writing 0."""
@@ -87,6 +88,8 @@ class Parametric(ABC):
     """What solvers measure costs in, so that their tolerances suit data of any scale."""
     scenarios: Floats | None = None
     """Past or sampled values of the parameters, oldest first, in the model's own sign."""
+    weights: Floats | None = None
+    """How much each scenario counts, as shares that sum to 1. None if all count alike."""
 
     def __init__(self, model: Model, names: list[str], lower: ArrayLike, upper: ArrayLike) -> None:
         self.model, self.names = model, names
@@ -185,7 +188,8 @@ class Parametric(ABC):
         data = [self.gain, *self._defining_data(), self.lower, self.upper, [self.sign, self.offset]]
         data += [model.lower, model.upper, model.integer, rows.lower, rows.upper]
         data += [rows.matrix.data, rows.matrix.indices, rows.matrix.indptr]
-        for values in data if self.scenarios is None else [*data, self.scenarios]:
+        data += [table for table in (self.scenarios, self.weights) if table is not None]
+        for values in data:
             digest.update(np.asarray(values, "<f8").tobytes())
         return digest.hexdigest()[:32]
 
@@ -195,16 +199,20 @@ class Parametric(ABC):
         point.lower = point.upper = self.sign * f
         return point
 
-    def with_scenarios(self, scenarios: ArrayLike) -> Self:
-        """The same problem with a history: a row for each scenario, in the order of `names`."""
+    def with_scenarios(self, scenarios: ArrayLike, weights: ArrayLike | None = None) -> Self:
+        """The same problem with a history: a row for each scenario, in the order of `names`.
+
+        `weights` are in any unit. A scenario of weight 0 is left out.
+        """
         table = np.array(scenarios, float)
         if table.ndim != 2 or table.shape[1] != len(self.names) or not len(table):
             wanted = f"scenarios must be rows of {len(self.names)} numbers"
             raise InputError(f"{wanted}; these have shape {table.shape}")
         if not np.isfinite(table).all():
             raise InputError("a scenario holds NaN or infinity")
-        known = copy.copy(self)
-        known.scenarios = table
+        known, shares = copy.copy(self), weight_shares(weights, len(table))
+        known.scenarios, shares = table[shares > 0], shares[shares > 0]
+        known.weights = shares if np.ptp(shares) else None
         return known
 
     def solution(self, point: Floats, leeway: float = 0.0) -> Solution | None:

@@ -15,7 +15,7 @@ from mpdist.inputs.source import Source
 from mpdist.inputs.tables.drivers import DriverTable
 from mpdist.inputs.tables.exposures import read_exposures
 from mpdist.inputs.tables.intervals import Box, Intervals, Uncertainty, in_model_order
-from mpdist.inputs.tables.scenarios import scenario_costs
+from mpdist.inputs.tables.scenarios import given_scenarios
 from mpdist.problems.splp.problem import Splp
 from mpdist.problems.splp.recognised import problem_of
 
@@ -59,8 +59,8 @@ class Declared:
                 problem = problem_of(file.model, *in_model_order(box))
         if self.scenarios is None:
             return problem
-        history = scenario_costs(self.scenarios, problem, self.decimal, self.encoding)
-        return problem.with_scenarios(history)
+        history = given_scenarios(self.scenarios, problem, self.decimal, self.encoding)
+        return problem.with_scenarios(*history.oldest_first())
 
     def _uncertainty(self) -> Uncertainty:
         return Uncertainty(self.beta, self.intervals, self.only, self.decimal, self.encoding)

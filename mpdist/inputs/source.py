@@ -9,10 +9,12 @@ import lzma
 import os
 import re
 import warnings
+import zipfile
 import zlib
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import IO
 
 from mpdist.core.errors import InputError
 
@@ -24,6 +26,7 @@ _PACKINGS: dict[str, tuple[bytes, Callable[[io.BytesIO], io.BufferedIOBase]]] = 
     "bzip2": (rb"BZh\d(1AY&SY|\x17rE8P)", bz2.BZ2File),
     "xz": (rb"\xfd7zXZ\x00", lzma.LZMAFile),
 }
+_ZIP_CLUTTER = re.compile(r"/$|^__MACOSX/|(^|/)\.")
 _STRAY = re.compile("[\udc80-\udcff]")
 """A byte that is not UTF-8, as the error handler `surrogateescape` leaves it."""
 
@@ -57,8 +60,8 @@ class Source:
         return hashlib.sha256(self.data).hexdigest()
 
     def unpacked(self) -> "Source":
-        """Decompressed, if it is packed with gzip, bzip2 or xz."""
-        data = self.data
+        """Decompressed, if it is packed with gzip, bzip2 or xz, or is alone in a zip archive."""
+        data = self._unzipped() if self.data.startswith(b"PK\x03\x04") else self.data
         for packing, (signature, opened) in _PACKINGS.items():
             if re.match(signature, self.data):
                 try:
@@ -69,6 +72,27 @@ class Source:
         if not data or data.isspace():
             raise self.error("the file is empty")
         return replace(self, data=data)
+
+    def _unzipped(self) -> bytes:
+        """A workbook is a zip archive too, and is left as it is."""
+        try:
+            archive = zipfile.ZipFile(io.BytesIO(self.data))
+            names = [name for name in archive.namelist() if not _ZIP_CLUTTER.search(name)]
+            if "[Content_Types].xml" in names or "xl/workbook.xml" in names:
+                return self.data
+            if "mimetype" in names:
+                raise self.error("this is an OpenDocument file; save it as .xlsx or CSV")
+            if len(names) != 1:
+                raise self.error(
+                    f"the zip archive holds {len(names)} files; unpack it and name one"
+                )
+            with archive.open(names[0]) as file:
+                return _read_limited(file, self.name)
+        except (zipfile.BadZipFile, EOFError, OSError, zlib.error, lzma.LZMAError):
+            fault = "the workbook or zip archive is truncated or damaged; save it again"
+        except RuntimeError:
+            fault = "the zip archive is encrypted, or packed by an unknown method; unpack it"
+        raise self.error(fault)
 
     def text(self) -> str:
         """Decoded, with plain line ends. A guess at the encoding gives an `InputWarning`."""
@@ -167,9 +191,18 @@ def _western(stray: re.Match[str]) -> str:
     return stray[0].encode(errors="surrogateescape").decode("cp1252")
 
 
-def _read_limited(file: io.BufferedIOBase, name: str) -> bytes:
-    whole = io.BytesIO()
-    while chunk := file.read(1 << 22):
-        check_size(name, whole.tell() + len(chunk))
-        whole.write(chunk)
-    return whole.getvalue()
+def _read_limited(file: io.BufferedIOBase | IO[bytes], name: str) -> bytes:
+    chunks, size = [], 0
+    try:
+        while chunk := file.read(1 << 22):
+            check_size(name, size := size + len(chunk))
+            chunks.append(chunk)
+        return b"".join(chunks)
+    except MemoryError:
+        chunks.clear()
+        raise out_of_memory(name) from None
+
+
+def out_of_memory(name: str) -> InputError:
+    """The error for a file that does not fit in memory."""
+    return InputError(f"{name}: too large for the memory that is free, once decompressed and read")

@@ -102,8 +102,9 @@ def _losses(estimate: Estimate, members: int) -> Chart:
         axes.set_ylim(bottom=max(np.nanmin(np.r_[low, mean]), mean.min() / 3) / 1.2)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     axes.set_title("An estimate, not a proof", loc="left", fontsize=10)
+    role = "played no part in the choice" if estimate.held_back else "the pool was chosen for"
     caption = (
         f"An estimate of the loss against the number of members, from {estimate.scenarios:,} "
-        "scenarios that played no part in the choice. Other scenarios may lose more."
+        f"scenarios that {role}. Other scenarios may lose more."
     )
     return chart("pool_estimate", caption, axes)

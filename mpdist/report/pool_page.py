@@ -70,9 +70,10 @@ def _agreement(pool: Pool) -> str:
 def _estimated(estimate: Estimate) -> str:
     whole = "the optimum" if estimate.measure == "each" else "the optima's total"
     worst = "its optimum" if estimate.measure == "each" else "the mean optimum"
+    role = "played no part in the choice" if estimate.held_back else "the pool was chosen for"
     return (
-        f"An estimate, not a proof: on {counted(estimate.scenarios, 'scenario')} that played no "
-        f"part in the choice, the loss was {_percent(estimate.mean)} of {whole} "
+        f"An estimate, not a proof: on {counted(estimate.scenarios, 'scenario')} that "
+        f"{role}, the loss was {_percent(estimate.mean)} of {whole} "
         f"{'on average ' * (estimate.measure == 'each')}({CONFIDENCE:.0%} interval "
         f"{_percent(estimate.low)} to {_percent(estimate.high)}), and the worst scenario lost "
         f"{_percent(estimate.worst)} of {worst}."

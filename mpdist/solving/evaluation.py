@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mpdist.core.arrays import Bools, Floats, Indices
 from mpdist.core.budget import Budget, Stop
@@ -14,7 +15,10 @@ from mpdist.core.executor import Threads
 from mpdist.core.parametric import Parametric
 from mpdist.core.pool import Pool
 from mpdist.core.verdict import fitting_members
+from mpdist.core.weights import weight_shares
 from mpdist.drivers.bounds import Depth, SolveRequest
+from mpdist.inputs.source import is_file
+from mpdist.inputs.tables.scenarios import read_scenarios, weights_in
 from mpdist.point.queue import SolveQueue
 from mpdist.settings import Settings
 from mpdist.solving.estimation import estimate, measure_for
@@ -51,12 +55,23 @@ def evaluate(
     tmax: float = 60.0,
     mip_gap: float = 1e-4,
     threads: int = 1,
+    weights: ArrayLike | None = None,
 ) -> Evaluation:
-    """`scenarios` are in any form that `pool.best` takes, and each gets `tmax` seconds."""
+    """Solves each scenario afresh, for at most `tmax` seconds, and compares the pool with that.
+
+    `scenarios` are a file, or in any form that `pool.best` takes. The summary's means are by
+    `weights`, or else by the table's `weight` or `probability` column.
+    """
     settings = Settings(tmax=tmax, mip_gap=mip_gap, threads=threads)
+    if is_file(scenarios):
+        table = read_scenarios(scenarios, pool)
+        scenarios, stated = table.costs, table.weights
+    else:
+        stated = weights_in(scenarios, pool.names)
     costs, members = np.atleast_2d(pool.costs(scenarios)), fitting_members(problem, pool)
     if not len(costs):
         raise InputError("there is no scenario to evaluate")
+    shares = weight_shares(stated if weights is None else weights, len(costs))
     decision, f, stop = pool.best(costs), problem.sign * costs, Stop()
     values = problem.sign * (pool.base[:, None] + pool.y @ costs.T)
     best, gap = values.max(axis=0), np.zeros(len(f))
@@ -77,5 +92,5 @@ def evaluate(
         finally:
             stop.request()
     optimum = np.where(best > values.max(axis=0), problem.sign * best, decision.value)
-    summary = estimate(values, best, measure_for(best), ordered=True)
+    summary = estimate(values, best, measure_for(best[shares > 0]), True, shares)
     return Evaluation(decision.index, decision.value, optimum, gap, decision.guaranteed, summary)

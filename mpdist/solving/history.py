@@ -13,6 +13,8 @@ from mpdist.solving.estimation import measure_for
 HELD_BACK = 0.25
 LEAST_TO_HOLD_BACK = 4
 """With fewer scenarios than this there is no estimate."""
+LEAST_HELD_WEIGHT = 0.1
+"""Held-back rows with less of the weight say little of the mean, so all rows are judged instead."""
 CHOOSING = 2000
 """About how many scenarios are made up, to choose members for beside the real ones."""
 NOISE, LEAST_TO_BLUR = 0.2, 30
@@ -33,7 +35,13 @@ class History:
             self.f = problem.sign * problem.scenarios
         count = len(self.f)
         held = round(HELD_BACK * count) if count >= LEAST_TO_HOLD_BACK else 0
+        self.weights: Floats = np.ones(count) if problem.weights is None else problem.weights
+        self.holds_back = bool(
+            problem.weights is None or self.weights[count - held :].sum() >= LEAST_HELD_WEIGHT
+        )
+        held *= self.holds_back
         self.training, self.held = np.arange(count - held), np.arange(count - held, count)
+        self.judged = self.held if self.holds_back else self.training
         self.solved = np.zeros(count, bool)
         self.solutions: list[Solution] = []
         self._sources: list[int] = []
@@ -73,16 +81,16 @@ class History:
     def measure(self) -> str:
         return measure_for(self.values.max(axis=0)[self.solved | ~self.solved.any()])
 
-    def choosing(self, everything: bool) -> Floats:
-        """The scenarios to choose members for. More than were solved, which curbs overfitting.
+    def choosing(self, everything: bool) -> tuple[Floats, Floats]:
+        """The scenarios to choose members for, and their weights.
+
+        They are more than were solved, which curbs overfitting.
 
         A box gives more samples. A history gives each row again with noise, which is a share of
         the difference between two other rows, so that prices that move together still do.
         """
-        rows, rng = (
-            self.f if everything else self.f[self.training],
-            np.random.default_rng(self._seed),
-        )
+        used = len(self.f if everything else self.training)
+        rows, rng = self.f[:used], np.random.default_rng(self._seed)
         copies = CHOOSING // len(rows)
         if self.sampled:
             low, high = self.problem.low, self.problem.high
@@ -91,15 +99,16 @@ class History:
             others = rng.integers(len(rows), size=(2, copies * len(rows)))
             more = np.tile(rows, (copies, 1)) + NOISE * (rows[others[0]] - rows[others[1]])
             more = np.clip(more, rows.min(axis=0), rows.max(axis=0))
-        return np.vstack([rows, more[: len(more) * (len(rows) >= LEAST_TO_BLUR)]])
+        rows = np.vstack([rows, more[: len(more) * (len(rows) >= LEAST_TO_BLUR)]])
+        return rows, np.resize(self.weights[:used], len(rows))
 
-    def losses(self, f: Floats, candidates: Indices) -> tuple[Floats, Floats]:
-        """What each candidate loses against the best of them at each f, and the weight of each."""
+    def losses(self, f: Floats, weights: Floats, candidates: Indices) -> tuple[Floats, Floats]:
+        """Each candidate's weighted loss against the best at each f, and the weight of a unit."""
         chosen = [self.solutions[at] for at in candidates]
         bases = np.array([solution.profit for solution in chosen]) + self.problem.offset
         values = bases[:, None] + np.array([solution.y for solution in chosen], float) @ f.T
         best = values.max(axis=0)
-        weight = 1 / np.abs(best) if measure_for(best) == "each" else np.ones(len(f))
+        weight = weights / np.abs(best) if measure_for(best) == "each" else weights
         return (best - values) * weight, weight
 
     def state(self) -> dict[str, Any]:

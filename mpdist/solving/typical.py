@@ -86,7 +86,7 @@ class TypicalSearch:
         """Publishes the best pool that time allows. False if the model is infeasible."""
         history, problem = self._history, self._problem
         queue = SolveQueue[int](problem, self.settings, self._crew, budget)
-        mean = history.f[history.training].mean(axis=0)
+        mean = np.average(history.f[history.training], 0, history.weights[history.training])
         first = queue.ask(history.order(mean, self.settings.mip_gap, budget.left / 2))
         if first.solution:
             history.learn(first.solution, FROM_TRAINING)
@@ -133,7 +133,7 @@ class TypicalSearch:
 
     def _chosen(self, scope: int, size: int, start: Iterable[int] = ()) -> list[int]:
         candidates = self._history.candidates(everything=scope == FROM_ALL)
-        loss, _ = self._history.losses(self._choosing[scope], candidates)
+        loss, _ = self._history.losses(*self._choosing[scope], candidates)
         places = np.searchsorted(candidates, list(start)).tolist()
         return [int(candidates[at]) for at in choose_members(loss, size, places)]
 
@@ -149,10 +149,11 @@ class TypicalSearch:
 
         Also says whether time allowed all of that.
         """
-        history, rows, part = self._history, self._choosing[scope], budget.share(IMPROVING_SHARE)
+        history, part = self._history, budget.share(IMPROVING_SHARE)
+        rows, weights = self._choosing[scope]
         chosen, tried = self._chosen(scope, self.settings.rmax, start), set[bytes]()
         for _ in range(ROUNDS):
-            loss, weight = history.losses(rows, np.array(chosen))
+            loss, weight = history.losses(rows, weights, np.array(chosen))
             means = group_means(loss, rows, weight)
             alone = np.isclose(means[:, None], history.f[history.solved], 1e-12, 0).min(axis=2)
             fresh = [f for f in means[alone.sum(axis=1) == 0] if f.tobytes() not in tried]
@@ -168,12 +169,13 @@ class TypicalSearch:
 
     def _estimate(self, chosen: list[int], curve: bool = False) -> Estimate | None:
         history = self._history
-        if not len(rows := history.held[history.solved[history.held]]):
+        if not len(rows := history.judged[history.solved[history.judged]]):
             return None
         values, measure = history.values[:, rows], history.measure
+        ordered, weights = not history.sampled, history.weights[rows]
 
         def judged(members: list[int]) -> Estimate:
-            return estimate(values[members], values.max(axis=0), measure, not history.sampled)
+            return estimate(values[members], values.max(axis=0), measure, ordered, weights)
 
         found, points = judged(chosen), []
         sizes = {*range(1, CURVE_POINTS // 2), *np.geomspace(1, len(chosen), CURVE_POINTS).round()}
@@ -184,7 +186,7 @@ class TypicalSearch:
                 else found
             )
             points.append([size, at.mean, at.low, at.high, at.worst])
-        return replace(found, curve=points)
+        return replace(found, curve=points, held_back=history.holds_back)
 
     def _publish(
         self, progress: Progress, chosen: list[int], found: Estimate | None, finished: bool

@@ -6,6 +6,7 @@ from typing import Any
 
 from mpdist.core.arrays import Floats
 from mpdist.inputs.source import Source
+from mpdist.inputs.tables.asides import without_units_and_notes
 from mpdist.inputs.tables.numbers import read_numbers
 from mpdist.inputs.tables.table import Table, fold, read_table, table_of
 
@@ -55,6 +56,11 @@ class Headed:
         if table is None:
             raise source.error(f"no header row found; {_cure(required)}")
         return Headed(table, required)
+
+    def without_asides(self, numeric: Sequence[Headings]) -> "Headed":
+        """Without a row of units or a note, going by these columns of numbers."""
+        name, *columns = (find_column(self.table, h) or 0 for h in (self.required[0], *numeric))
+        return Headed(without_units_and_notes(self.table, name, columns), self.required)
 
     @staticmethod
     def of(label: str, given: Any, required: Sequence[Headings], *optional: str) -> "Headed":

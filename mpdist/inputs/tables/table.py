@@ -8,7 +8,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 
 import numpy as np
@@ -16,13 +16,17 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from mpdist.core.arrays import Indices
+from mpdist.core.arrays import Bools, Indices
 from mpdist.inputs.source import Source, check_size
 
 DELIMITERS = ",;\t|"
 HEADER_SEARCH_ROWS = 50
 BULK_CHARACTERS = 1 << 18
 """Larger files go through Arrow's reader, and through the forgiving one only if it objects."""
+NOTE = r"(?i)^\W*(data )?(sources?|notes?|quelle|fuente)\s*:( |$)|^(©|copyright )"
+"""How a line under a table begins, if it says where the data are from."""
+_PLAIN_NUMBER = re.compile(r"[-+−$€£¥ ]*[.,]?\d[\d.,]*([eE][-+]?\d+)?( ?[$€£¥])?")
+_INVISIBLE = "\u200b\ufeff"
 
 Row = tuple[int, list[str]]
 HeaderScore = Callable[[list[str]], float]
@@ -40,6 +44,48 @@ class Table:
     lines: Indices
     delimiter: str
     """Empty for a workbook."""
+    above: list[str] = field(default_factory=list)
+    """The last row before the header that is as wide."""
+
+    def row(self, at: int) -> list[str]:
+        """The cells of one row."""
+        return [column[int(at)].as_py() for column in self.columns]
+
+    def take(self, rows: Bools | Indices) -> "Table":
+        """Only these rows."""
+        if rows.dtype == bool and rows.all():
+            return self
+        at = np.arange(len(self.lines))[rows]
+        return replace(self, columns=[c.take(at) for c in self.columns], lines=self.lines[at])
+
+    def select(self, columns: Sequence[int]) -> "Table":
+        """Only these columns."""
+        header, cells = [self.header[at] for at in columns], [self.columns[at] for at in columns]
+        return replace(self, header=header, columns=cells, above=[])
+
+    def under_the_row_above(self) -> "Table":
+        """With the header as the first row of data, and the row above it, if any, as the header."""
+        columns = [
+            pa.chunked_array([[first], *rest.chunks], pa.string())
+            for first, rest in zip(self.header, self.columns, strict=True)
+        ]
+        header = self.above or [f"column {at + 1}" for at in range(len(columns))]
+        lines = np.r_[self.header_line, self.lines]
+        return Table(self.source, header, self.header_line - 1, columns, lines, self.delimiter)
+
+    def warn_of_skipped(self, rows: Bools, why: str) -> None:
+        """One warning for all these rows, which quotes the first few."""
+        at = np.flatnonzero(rows).tolist()
+        if at:
+            quoted = ", ".join(repr(",".join(filter(None, self.row(row)))[:60]) for row in at[:3])
+            more = f" and {len(at) - 3:,} more" * (len(at) > 3)
+            why = why.replace("it ", "each ", len(at) > 1)
+            self.source.warn(f"skipped {quoted}{more}: {why}", int(self.lines[at[0]]))
+
+
+def is_number(cell: str) -> bool:
+    """A quick test for digits with a sign, marks and an exponent, and nothing else."""
+    return bool(_PLAIN_NUMBER.fullmatch(cell))
 
 
 def fold(heading: str) -> str:
@@ -60,9 +106,11 @@ def read_table(source: Source, score: HeaderScore) -> Table | None:
     best, (line, header) = found[delimiter]
     if not best:
         return None
+    rows = _rows(source, text, delimiter)
     if len(text) > BULK_CHARACTERS and (bulk := _read_bulk(text, delimiter, line, len(header))):
-        return Table(source, header, line, *bulk, delimiter)
-    return _from_rows(source, (line, header), _rows(source, text, delimiter), delimiter)
+        above = _above(itertools.takewhile(lambda row: row[0] < line, rows), header)
+        return _without_repeated_header(Table(source, header, line, *bulk, delimiter, above))
+    return _from_rows(source, (line, header), rows, delimiter)
 
 
 def table_of(source: Source, header: list[str], rows: Sequence[Sequence[object]]) -> Table:
@@ -90,7 +138,7 @@ def _rows(source: Source, text: str, delimiter: str) -> Iterator[Row]:
 
 
 def _trim(cell: str) -> str:
-    return cell.strip().strip("\u200b\ufeff")
+    return cell.strip().strip(_INVISIBLE)
 
 
 def _rejoin(cells: list[str], delimiter: str) -> list[str]:
@@ -109,19 +157,39 @@ def _rejoin(cells: list[str], delimiter: str) -> list[str]:
 
 def _from_rows(source: Source, header: Row, rows: Iterable[Row], delimiter: str) -> Table:
     header_line, headings = header
-    width, lines, body = len(headings), [], []
+    width, lines, body, before = len(headings), [], [], []
     for line, cells in rows:
-        if line <= header_line or not any(cells) or cells == headings:
+        if line < header_line:
+            before.append((line, cells))
+        if line <= header_line or not any(cells):
             continue
         if delimiter and cells[0].startswith("#") and not any(cells[1:]):
             continue
+        if delimiter and any(cells[width:]) and re.match(NOTE, cells[0]):
+            cells = [delimiter.join(cells)]
         if delimiter and any(cells[width:]):
             cure = "put quotes around a name or number that holds the delimiter"
             raise source.error(f"{len(cells)} cells under {width} headings; {cure}", line)
         lines.append(line)
         body.append((cells + [""] * width)[:width])
     columns = [pa.chunked_array([[row[at] for row in body]], pa.string()) for at in range(width)]
-    return Table(source, headings, header_line, columns, np.array(lines, np.intp), delimiter)
+    table = Table(source, headings, header_line, columns, np.array(lines, np.intp), delimiter)
+    return _without_repeated_header(replace(table, above=_above(before, headings)))
+
+
+def _above(rows: Iterable[Row], header: list[str]) -> list[str]:
+    wide = [cells for _, cells in rows if len(cells) == len(header) and any(cells[1:])]
+    return wide[-1] if wide else []
+
+
+def _without_repeated_header(table: Table) -> Table:
+    """Files that were joined repeat it. A first row of bare numbers is no header."""
+    repeats = np.full(len(table.lines), not all(map(is_number, table.header)))
+    for heading, column in zip(table.header, table.columns, strict=True):
+        if repeats.any():
+            repeats &= pc.equal(pc.utf8_trim(column, _INVISIBLE), heading).to_numpy()
+    table.warn_of_skipped(repeats, "it repeats the header")
+    return table.take(~repeats)
 
 
 def _read_bulk(
