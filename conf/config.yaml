@@ -6,7 +6,8 @@ defaults:
   - experiment: null
 
 algorithm: auto      # auto, nuevo, rya, refijar, viejo, vertices, or your own
-backend: auto        # auto, scip, cpsat, glop or lagrangian
+backend: auto        # auto, scip, cpsat, highs, glop or lagrangian
+proof: auto          # auto: the fastest route; exact: rely on no floating-point solver's bound
 faithful: false      # true: the thesis word for word, with no added technique
 tolerance: 0.005     # the error to certify, as a fraction of the optimum
 abs_tolerance: null  # the error to certify in the objective's units; replaces tolerance

@@ -8,10 +8,17 @@ from types import ModuleType
 from typing import Any
 
 MOVED = {
+    "algorithms.choice": "scenarios.selection",
+    "solving.estimation": "scenarios.estimation",
+    "solving.history": "scenarios.history",
+    "solving.typical": "scenarios.search",
+    "algorithms": "",
     "backends": "",
+    "problems.splp.crew": "",
+    "solving.search": "search",
     "algorithms.cover": "numerics.cover",
     "algorithms.exploring": "intervals.shrink.exploring",
-    "algorithms.methods": "intervals.methods",
+    "algorithms.methods": "core.methods",
     "algorithms.nuevo": "intervals.nuevo",
     "algorithms.refijar": "intervals.refijar",
     "algorithms.rya": "intervals.rya",
@@ -84,9 +91,61 @@ MOVED = {
     "sweep.session": "sweep.cluster.session",
     "sweep.worker": "sweep.cluster.worker",
 }
-"""From a released module to the present one, both under `mpdist`. "" marks an emptied package."""
+"""From a released module to the present one, both under `mpdist`; "" if only old names remain."""
 
-RENAMED: dict[str, dict[str, str]] = {}
+RENAMED: dict[str, dict[str, str]] = {
+    "problems.splp.crew": {"Crew": "core.executor.Threads"},
+    "backends.hardship": {"hardship": "numerics.conditioning.hard_numbers"},
+    "backends.cpsat": {"CpSatRegret": "intervals.cpsat_regret.CpSatRegret"},
+    "backends.highs": {"Limits": "solvers.base.Options"},
+    "backends.plain": {"Plain": "point.solver.PointSolver"},
+    "backends.question": {
+        "Priced": "point.problem.PointProblem",
+        "Question": "numerics.subproblem.Subproblem",
+    },
+    "backends.referee": {"Referee": "point.checker.BoundChecker"},
+    "backends.opinions": {"CAUTIOUS": "solvers.tunings.NO_REDUCTIONS"},
+    "backends.scaling": {
+        "is_tame": "numerics.scaling.is_well_scaled",
+        "bounded": "numerics.presolve.with_implied_bounds",
+    },
+    "backends.scip": {
+        "CAREFUL": "solvers.tunings.TIGHT_FEASTOL",
+        "Callbacks": "solvers.base.Callbacks",
+        "run_scip": "numerics.mip.solve_mip",
+    },
+    "backends.scip_oracles": {"ScipRegret": "intervals.mip_oracles.MipRegret"},
+    "backends.tunings": {"BRISK": "solvers.tunings.FAST", "LEAN": "solvers.tunings.NO_CUTS"},
+    "core.budget": {"Proof": "core.bound.Proof"},
+    "core.oracles": {
+        "Completer": "intervals.oracles.Completer",
+        "LocalSearch": "intervals.oracles.LocalSearch",
+        "NoLocalSearch": "intervals.oracles.NoLocalSearch",
+        "Oracles": "intervals.oracles.Oracles",
+        "Proposal": "intervals.oracles.Proposal",
+        "RegretOracle": "intervals.oracles.RegretOracle",
+        "Relaxation": "intervals.oracles.Relaxation",
+        "Solver": "intervals.oracles.Solver",
+        "WholeTree": "intervals.oracles.WholeTree",
+        "PriceOracles": "drivers.vertices.DriverOracles",
+    },
+    "core.price_ledger": {
+        "PriceGoal": "drivers.ledger.DriverGoal",
+        "PriceLedger": "drivers.ledger.DriverLedger",
+    },
+    "core.soundings": {
+        "Depth": "point.request.Depth",
+        "Order": "point.request.SolveRequest",
+        "Sounding": "point.request.SolveResult",
+        "Soundings": "drivers.bounds.BoundCache",
+    },
+    "solving.doubt": {"Doubt": "intervals.method_ledger.MethodLedger"},
+    "solving.journal": {"Journal": "core.progress.Progress", "Standing": "core.progress.Snapshot"},
+    "solving.outcome": {"Reporter": "solving.outcome.ResultBuilder"},
+    "solving.pricer": {"Desk": "point.queue.SolveQueue", "Pricer": "point.solver.PointSolver"},
+    "solving.search": {"unfinished": "core.progress.unfinished"},
+    "solving.start": {"hold_centre": "intervals.start.reserve_centre"},
+}
 """For a released module, its names that are now elsewhere: `{"Old": "package.module.New"}`."""
 
 

@@ -3,13 +3,15 @@
 from dataclasses import dataclass, fields
 from typing import Any, Self
 
+from mpdist.core import backends
 from mpdist.core.errors import InputError, flag, one_of, positive, real, suggest, whole
 from mpdist.core.method import Method
-from mpdist.intervals.methods import METHODS
+from mpdist.core.methods import METHODS
 
 ALGORITHMS = ("auto", *METHODS)
 AIMS = ("auto", "worst", "typical")
-BACKENDS = ("auto", "scip", "cpsat", "glop", "lagrangian")
+BACKENDS = ("auto", *backends.BACKENDS)
+PROOFS = ("auto", "exact")
 NODE_ORDERS = ("auto", "depth", "best")
 BRANCHING_RULES = ("auto", "thesis", "over_upper", "over_lower", "fractional", "leading")
 
@@ -34,6 +36,7 @@ class Settings:
     threads: int = 1
     aim: str = "auto"
     samples: int = 200
+    proof: str = "auto"
 
     def __post_init__(self) -> None:
         own = isinstance(self.algorithm, Method) or callable(self.algorithm)
@@ -44,6 +47,7 @@ class Settings:
             "aim": one_of("aim", self.aim, AIMS),
             "samples": whole("samples", self.samples, low=8, high=100_000),
             "backend": one_of("backend", self.backend, BACKENDS),
+            "proof": one_of("proof", self.proof, PROOFS),
             "faithful": flag("faithful", self.faithful),
             "tolerance": real("tolerance", self.tolerance, high=1),
             "mip_gap": real("mip_gap", self.mip_gap, high=1),
@@ -78,6 +82,16 @@ class Settings:
     def method(self) -> Method:
         """The algorithm's declaration, once `auto` is resolved."""
         return METHODS[self.algorithm] if isinstance(self.algorithm, str) else self.algorithm
+
+    @property
+    def capabilities(self) -> backends.Backend:
+        """Of the backend, which is SCIP while it is still `auto`."""
+        return backends.BACKENDS.get(self.backend, backends.BACKENDS["scip"])
+
+    @property
+    def exact_only(self) -> bool:
+        """Whether no floating-point solver's bound may be relied on."""
+        return self.proof == "exact"
 
     @property
     def searches_locally(self) -> bool:

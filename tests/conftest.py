@@ -1,3 +1,4 @@
+import dataclasses
 import os
 import sys
 from pathlib import Path
@@ -16,6 +17,26 @@ def pytest_addoption(parser):
 @pytest.fixture
 def seeds(request):
     return range(*map(int, request.config.getoption("seeds").split(":")))
+
+
+@pytest.fixture
+def tune(monkeypatch):
+    """Replaces tuning parameters: `tune(CHECK={"few_integers": -1})`."""
+    from mpdist.core import params
+
+    def replace(**groups):
+        for name, changes in groups.items():
+            monkeypatch.setattr(params, name, dataclasses.replace(getattr(params, name), **changes))
+
+    return replace
+
+
+@pytest.fixture
+def as_large(tune):
+    """Treats every model as too large for the safe tree."""
+    from jobs.stress.bounds import as_large
+
+    tune(**{name: vars(group) for name, group in as_large().items()})
 
 
 @pytest.fixture

@@ -18,9 +18,8 @@ import numpy as np
 import pandas as pd
 
 import mpdist
-from mpdist.core.budget import Stop
-from mpdist.drivers.bounds import Depth, SolveRequest
-from mpdist.point.queue import Pricer
+from mpdist.point.request import Depth, SolveRequest
+from mpdist.point.solver import PointSolver
 from mpdist.report.exports import to_markdown
 
 SHARED = Path(__file__).parents[3] / "shared"
@@ -40,7 +39,7 @@ def grid(problem: mpdist.DrivenProblem) -> dict[str, Any]:
 
     Its loss is against solves at random prices, and so is only a lower bound on its worst.
     """
-    pricer, settings = Pricer(problem, mpdist.Settings(), Stop()), mpdist.Settings()
+    pricer, settings = PointSolver(problem, mpdist.Settings()), mpdist.Settings()
 
     def plans(prices: Any) -> list[Any]:
         orders = (

@@ -12,20 +12,19 @@ import sys
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 import mpdist
+from mpdist.core import params
 from mpdist.core.errors import UnsupportedError
+from mpdist.core.methods import METHODS
 from mpdist.core.result import Result, Step
-from mpdist.intervals.methods import METHODS
-from mpdist.point import checker as referee
-from mpdist.point import crosscheck as opinions
-from mpdist.point import solver as plain
 from mpdist.settings import Settings
 from mpdist.solvers.choose import choose
-from tests.support.everyday import FAMILIES, Case
+from tests.support.everyday import FAMILIES, Case, with_huge_ends
 
 ROUNDING = 3e-9
 """Of the optimum: the manual's numerical slack, and this check's own."""
@@ -42,25 +41,31 @@ def faults(case: Case, result: Result) -> Iterator[str]:
         return
     ys, bases = np.array(list(case.best)), np.array(list(case.best.values()))
     corners = np.array(list(itertools.product((0, 1), repeat=len(pool.names))))
-    f = pool.lower + (pool.upper - pool.lower) * corners
+    f = np.where(corners, pool.upper, pool.lower)
     optima = (sign * (f @ ys.T + bases)).max(axis=1)
     values = sign * (f @ pool.y.T + pool.base)
-    rounding = ROUNDING * np.abs(values).max()
+    winners = (sign * (f @ ys.T + bases)).argmax(axis=1)
+    rounding = ROUNDING * ((np.abs(f) * ys[winners]).sum(axis=1) + np.abs(bases[winners]))
+    rounding += ROUNDING * np.abs(f[f != 0]).min()
     for k, y in enumerate(map(tuple, pool.y.astype(int).tolist())):
         if y not in case.best:
             yield f"member {k} is infeasible"
         elif sign * (pool.base[k] - case.best[y]) > ROUNDING * abs(pool.base[k]) + 32 * case.blur:
             yield f"member {k} is valued at {pool.base[k]}, better than {case.best[y]}"
-    errors = (optima[:, None] - np.maximum.accumulate(values, axis=1)).max(axis=0)
+    errors = ((optima - rounding)[:, None] - np.maximum.accumulate(values, axis=1)).max(axis=0)
     claims = [(len(pool), result.abs_error), *result.curve]
     if result.size_lower_bound is None:  # a shrunk pool's trace is of other pools too
         claims += [(step.solutions, step.abs_error) for step in result.trace]
     for size, error in claims:
-        if errors[size - 1] > error + rounding:
+        if errors[size - 1] > error:
             yield f"{size} members have the error {errors[size - 1]}, not {error}"
-    if result.reference_value > np.abs(optima).min() + rounding + 4 * case.blur:
+    if result.reference_value > (np.abs(optima) + rounding).min() + 4 * case.blur:
         yield f"the reference {result.reference_value} is above {np.abs(optima).min()}"
-    if result.status == "certified" and result.abs_error > result.epsilon + rounding:
+    # With no tolerance, the last digits of a huge end are forgiven, up to a millionth.
+    forgiven = np.clip(
+        1e3 * case.blur * (result.epsilon == 0), rounding.min(), 400 * rounding.min()
+    )
+    if result.status == "certified" and result.abs_error > result.epsilon + forgiven:
         yield f"certified at {result.abs_error}, above {result.epsilon}"
 
 
@@ -109,7 +114,10 @@ def runs(case: Case, seed: int) -> Iterator[tuple[dict[str, Any], Result, set[st
 def check(seed: int, tally: Counter[str]) -> Iterator[str]:
     """The faults found with this seed's model."""
     family = list(FAMILIES)[seed % len(FAMILIES)]
-    case = FAMILIES[family](np.random.default_rng(seed))
+    case = FAMILIES[family](rng := np.random.default_rng(seed))
+    if rng.random() < 0.25:
+        case = with_huge_ends(case, rng)
+        tally["models with huge ends"] += 1
     for settings, result, allowed in runs(case, seed):
         tally.update(["solves", family, result.status, f"proof {result.proof}"])
         tally.update(note[:40] for note in result.notes)
@@ -122,11 +130,13 @@ def check(seed: int, tally: Counter[str]) -> Iterator[str]:
         yield from (f"seed {seed}, {family}, {settings}: {fault}" for fault in found[:2])
 
 
-def treat_as_large() -> None:
-    """Leaves the safe tree only its root, so that the solvers must challenge one another."""
-    opinions.FEW_INTEGERS = opinions.FEW_HARD_INTEGERS = -1
-    referee.TREE_SHARE, referee.LEAST_TREE_S = 0.0, 0.0
-    plain.BRISK_WORK = 0
+def as_large() -> dict[str, Any]:
+    """Parameters that leave the safe tree only its root, so that solvers must check one another."""
+    no_tree = {"few_integers": -1, "few_hard_integers": -1, "tree_effort": 0, "least_tree_s": 0}
+    return {
+        "CHECK": replace(params.CHECK, **no_tree),
+        "POINT": replace(params.POINT, large_nonzeros=0),
+    }
 
 
 def stress(check: Check, unit: str, count: int, description: str | None) -> int:
@@ -137,7 +147,7 @@ def stress(check: Check, unit: str, count: int, description: str | None) -> int:
     parser.add_argument("--as-large", action="store_true", help="as if too large for the safe tree")
     arguments, tally, started = parser.parse_args(), Counter[str](), time.process_time()
     if arguments.as_large:
-        treat_as_large()
+        vars(params).update(as_large())
     for seed in itertools.count(arguments.first):
         if tally[unit] >= getattr(arguments, unit):
             break

@@ -46,8 +46,11 @@ class Case:
         return np.asarray(problem.sign * (costs @ self.points.T + constants[:, None]))
 
 
-def make_case(seed: int) -> Case:
-    """Integers under two rows, of which the first is shared with some continuous variables."""
+def make_case(seed: int, odd: str = "") -> Case:
+    """Integers under two rows, of which the first is shared with some continuous variables.
+
+    `odd` gives the first driver a `huge` range, or makes the rows thirds that are `rounded`.
+    """
     rng, count = np.random.default_rng(seed), seed % 6 + 1
     integers, reals = int(rng.choice([0, 4, 5, 6, 7])), int(rng.choice([0, 2, 3]))
     reals = reals if integers else 5
@@ -56,7 +59,14 @@ def make_case(seed: int) -> Case:
     matrix = rng.integers(2, 20, (2, size)).astype(float)
     matrix[1, integers:] = 0
     side, packing = np.floor(0.45 * matrix @ upper), bool(rng.random() < 0.5)
-    points = _extreme_points(matrix, side, upper, integers, packing)
+    if odd == "rounded":
+        digits = 6 + seed // 6 % 10
+        matrix, side = (
+            np.vectorize(lambda v: float(f"{v / 3:.{digits}g}"))(a) for a in (matrix, side)
+        )
+    points = _extreme_points(
+        matrix, side, upper, integers, packing, 1e-6 if odd == "rounded" else 1e-9
+    )
 
     base, way = rng.uniform(1, 10, count).round(2), 1.0 if maximize == packing else -1.0
     cost = way * (3 * matrix[0] + rng.integers(0, 30, size))
@@ -68,13 +78,16 @@ def make_case(seed: int) -> Case:
         exposure[:, -1] = 0
     if rng.random() < 0.1:
         higher[0] = lower[0]
+    if odd == "huge":
+        higher[0] = base[0] * 10.0 ** (3 + seed // 6 % 7)
+        exposure[:, 0] = (-1 if maximize else 1) * np.abs(exposure[:, 0])
     constant = float(rng.choice([0, 0, 40 * way, -0.9 * np.median(points @ cost)]))
     moving = way * rng.choice([0, 0, 2.0], count)
 
     price: Floats = np.ones(count)
     by_row: Floats = np.ones(2)
     money, by_column = 1.0, np.ones(size)
-    if rng.random() < 0.5:
+    if rng.random() < 0.5 and odd != "rounded":
         money, price = (
             10.0 ** rng.integers(-6, 10),
             np.float_power(10, rng.integers(-4, 7, count)).astype(float),
@@ -92,6 +105,8 @@ def make_case(seed: int) -> Case:
         constant=money * constant,
         names=[f"x{j}" for j in range(size)],
     )
+    if odd == "rounded":
+        points = points[[not model.violation(point) for point in points]]
     ends = (base * price, lower * price, higher * price)
     exposure, names = money * exposure / by_column[:, None] / price, [f"d{i}" for i in range(count)]
     return Case(
@@ -100,7 +115,7 @@ def make_case(seed: int) -> Case:
 
 
 def _extreme_points(
-    matrix: Floats, side: Floats, upper: Floats, integers: int, packing: bool
+    matrix: Floats, side: Floats, upper: Floats, integers: int, packing: bool, within: float
 ) -> Floats:
     """With one row to share, at most one continuous variable is strictly inside its bounds."""
     levels = [np.arange(most + 1) if j < integers else [0, most] for j, most in enumerate(upper)]
@@ -112,7 +127,7 @@ def _extreme_points(
         found.append(rest[(rest[:, j] > 0) & (rest[:, j] < upper[j])])
     points = np.vstack(found)
     return np.asarray(
-        points[((1 if packing else -1) * (points @ matrix.T - side) <= 1e-9).all(axis=1)]
+        points[((1 if packing else -1) * (points @ matrix.T - side) <= within).all(axis=1)]
     )
 
 
@@ -132,7 +147,9 @@ def corners(planes: Floats, rng: np.random.Generator) -> Floats:
         lid, inside = np.r_[np.zeros(d), 1, -d - 3], np.r_[np.full(d, 0.5), d + 2]
         hull = HalfspaceIntersection(np.vstack([facets, lid]), inside, qhull_options="QJ")
         found = hull.intersections[:, :d]
-    return np.vstack([np.clip(np.nan_to_num(found), 0, 1), rng.random((50, d))])
+    return np.vstack(
+        [np.clip(np.nan_to_num(found), 0, 1), rng.random((50, d)), rng.random((200, d)) ** 12]
+    )
 
 
 def faults(case: Case, result: Result) -> Iterator[str]:
@@ -145,10 +162,11 @@ def faults(case: Case, result: Result) -> Iterator[str]:
     prices = pool.lower + width * corners(planes, np.random.default_rng(0))
     optima = case.values(prices).max(axis=1)
     values = problem.sign * (pool.base + prices @ pool.y.T)
-    size = max(np.abs(optima).max(), np.abs(problem.model.cost) @ problem.model.upper)
+    size = np.maximum(np.abs(optima), np.abs(problem.model.cost) @ problem.model.upper)
+    size += np.abs((prices - problem.base) @ problem.constant)
     loss = optima - values.max(axis=1) - ROUNDING * size
     mine = Case(problem, np.array([problem.point(pool.solution(k)) for k in range(len(pool))]))
-    if np.abs(mine.values(prices) - values).max() > ROUNDING * size:
+    if (np.abs(mine.values(prices) - values) > ROUNDING * (size[:, None] + np.abs(values))).any():
         yield "a member's value is not that of its variables"
     if (values.max(axis=1) > optima + ROUNDING * size).any():
         yield "a member beats the optimum"
@@ -156,17 +174,22 @@ def faults(case: Case, result: Result) -> Iterator[str]:
         yield f"the error is {loss.max()}, not {result.abs_error}"
     if result.rel_error < np.inf and (loss > result.rel_error * np.abs(optima)).any():
         yield f"the relative error is {(loss / np.abs(optima)).max()}, not {result.rel_error}"
-    if result.reference_value > np.abs(optima).min() + ROUNDING * size:
+    if result.reference_value > (np.abs(optima) + ROUNDING * size).min():
         yield f"the reference {result.reference_value} is above {np.abs(optima).min()}"
     for k, error in result.curve:
-        if (optima - values[:, :k].max(axis=1)).max() > error + ROUNDING * size:
+        if (optima - values[:, :k].max(axis=1) - ROUNDING * size).max() > error:
             yield f"the first {k} members' error is above {error}"
-    if result.status == "certified" and result.abs_error > result.epsilon + ROUNDING * size:
+    if (
+        result.status == "certified"
+        and result.abs_error > result.epsilon + ROUNDING * size.min() + 1e-13 * size.max()
+    ):
         yield f"certified at {result.abs_error}, above {result.epsilon}"
 
 
 def check(seed: int, tally: Counter[str]) -> Iterator[str]:
-    case, rng = make_case(seed), np.random.default_rng([seed, 1])
+    odd = ["huge", "rounded", "", "", ""][seed % 5]
+    case, rng = make_case(seed, odd), np.random.default_rng([seed, 1])
+    tally[f"{odd or 'ordinary'} models"] += 1
     problem, way = case.problem, rng.random()
     box = np.array(list(itertools.product(*zip(problem.lower, problem.upper, strict=True))))
     optima = case.values(box).max(axis=1)

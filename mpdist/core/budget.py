@@ -1,4 +1,4 @@
-"""The time that a run may spend, and a tally of the work it has done."""
+"""The time that a run may spend, and a tally of what it has done and found."""
 
 import copy
 import threading
@@ -6,7 +6,9 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from enum import StrEnum
+
+from mpdist.core.arrays import Floats
+from mpdist.core.parametric import Solution
 
 
 class Stop:
@@ -41,17 +43,6 @@ class Stop:
                 self._hooks.remove(hook)
 
 
-class Proof(StrEnum):
-    """What a bound rests on, the strongest first."""
-
-    EXACT = "exact"
-    """Whole-number arithmetic, or bounds computed from multipliers with room for rounding."""
-    CONFIRMED = "confirmed"
-    """Two independent solvers each proved it."""
-    CHALLENGED = "challenged"
-    """One solver proved it, and independent searches of limited length found no counterexample."""
-
-
 MOST_NOTES = 8
 
 
@@ -59,13 +50,14 @@ MOST_NOTES = 8
 class Tally:
     nodes: int = 0
     solvers: set[str] = field(default_factory=set)
-
-    proof: Proof = Proof.EXACT
-    """The weakest that any bound of the run has rested on."""
     notes: list[str] = field(default_factory=list)
+    plans: dict[bytes, tuple[Floats, Solution]] = field(default_factory=dict)
+    """The best plan found at each of some scenarios. No reported bound may contradict one."""
 
-    def rest_on(self, proof: Proof) -> None:
-        self.proof = max(self.proof, proof, key=list(Proof).index)
+    def remember(self, f: Floats, plan: Solution) -> None:
+        known = self.plans.get(key := f.tobytes())
+        if known is None or plan.value(f) > known[1].value(f):
+            self.plans[key] = f, plan
 
     def note(self, text: str) -> None:
         if text not in self.notes and len(self.notes) < MOST_NOTES:
@@ -74,7 +66,6 @@ class Tally:
     def absorb(self, other: "Tally") -> None:
         self.nodes += other.nodes
         self.solvers |= other.solvers
-        self.rest_on(other.proof)
         for text in other.notes:
             self.note(text)
 

@@ -19,11 +19,23 @@ class UnboundedAtError(InputError):
 
 
 class SignChangeError(InputError):
-    def __init__(self, *_: object) -> None:
-        super().__init__(
-            "the optimum can be zero or change sign within the intervals, so a relative "
-            "tolerance means nothing; set abs_tolerance, in the objective's own units"
-        )
+    """A relative tolerance was asked for, and the optimum can be zero."""
+
+    def __init__(self, message: str = "") -> None:
+        super().__init__(message or _sign_change("within the intervals"))
+
+    @classmethod
+    def suggesting(cls, tolerance: float, where: str, basis: str) -> "SignChangeError":
+        """`tolerance` is the relative one times the optimum at `basis`."""
+        example = f", such as abs_tolerance={tolerance:.2g} (the same share of the optimum {basis})"
+        return cls(_sign_change(where) + (example if 0 < tolerance < math.inf else ""))
+
+
+def _sign_change(where: str) -> str:
+    return (
+        f"the optimum can be zero or change sign {where}, so a relative tolerance means nothing; "
+        "set abs_tolerance, in the objective's own units"
+    )
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

@@ -1,10 +1,12 @@
 """Workers that take independent tasks side by side."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
+Task = TypeVar("Task")
+Outcome = TypeVar("Outcome")
 Work = Callable[[Any], Any]
 
 
@@ -44,6 +46,13 @@ class Threads:
         done: Future[Any] = Future()
         done.set_result(self._do(task))
         return done
+
+    def map(self, work: Callable[[Task], Outcome], tasks: Sequence[Task]) -> list[Outcome]:
+        """The calling thread takes the first task itself, so one task costs no hand-over."""
+        if not self._helpers:
+            return list(map(work, tasks))
+        others = [self._helpers.submit(work, task) for task in tasks[1:]]
+        return [work(tasks[0]), *(other.result() for other in others)]
 
     def _do(self, task: Any) -> Any:
         if not hasattr(self._own, "work"):

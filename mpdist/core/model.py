@@ -101,6 +101,11 @@ class Model:
         return self.integer & (self.lower > -1) & (self.upper < 2)
 
     @property
+    def empty(self) -> bool:
+        """Whether some bounds cross, which solvers take for an error and not for infeasibility."""
+        return bool((self.lower > self.upper).any() or (self.rows.lower > self.rows.upper).any())
+
+    @property
     def row_scale(self) -> float | None:
         """What makes the rows whole for an integer solver; None if they or the bounds forbid it."""
         reach = np.maximum(np.abs(self.lower), np.abs(self.upper))

@@ -1,30 +1,21 @@
-"""The questions that algorithms ask. Each oracle is built for one ledger and reads it live."""
+"""What oracles answer: solutions with a bound, and the nodes of a tree."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol, runtime_checkable
+from typing import Any, Protocol
 
-from mpdist.core.arrays import Bools, Floats
-from mpdist.core.budget import Budget
-from mpdist.core.problem import Solution
-from mpdist.drivers.bounds import SolveRequest, SolveResult
-from mpdist.intervals.ledger import Ledger
+from mpdist.core.parametric import Solution
 
 
 @dataclass(frozen=True)
 class Finding:
-    """A proved upper bound (inf: nothing proved; -inf: infeasible), and solutions, best first."""
+    """An upper bound (inf: none; -inf: infeasible), and solutions, best first.
+
+    The bound is a claim, unless it is a `Bound` with better evidence.
+    """
 
     bound: float
     solutions: Sequence[Solution] = ()
-
-
-@dataclass(frozen=True)
-class Proposal:
-    """A proved bound on the regret outside the excluded ŷ, and the ŷ to try next."""
-
-    bound: float
-    y: Bools | None
 
 
 @dataclass(slots=True, eq=False)
@@ -50,11 +41,6 @@ class UnboundedError(Exception):
     """The objective has no finite optimum."""
 
 
-class RegretOracle(Protocol):
-    def worst(self) -> Finding:
-        """Where is the regret largest? Finds one above the threshold, or proves what it can."""
-
-
 class NodeOracle(Protocol):
     batch: int
     """How many nodes it likes to be given at once."""
@@ -63,90 +49,3 @@ class NodeOracle(Protocol):
 
     def expand(self, nodes: Sequence[Node]) -> Expansion:
         """Bounds the nodes. Each is closed, split, or returned with a solution found in it."""
-
-
-@runtime_checkable
-class WholeTree(Protocol):
-    """A solver that keeps RyA's tree itself."""
-
-    def search(self) -> float:
-        """Offers the ledger what it finds on the way, and returns the bound that it ends with."""
-
-
-class Relaxation(Protocol):
-    def propose(self, threshold: float) -> Proposal:
-        """Solves Q⁺ with x's integrality dropped, looking only above `threshold`."""
-
-
-class Completer(Protocol):
-    def __call__(self, y: Bools, gap: float, floor: float) -> Finding:
-        """Maximises c·x for this y to the absolute `gap`, or shows that it is at most `floor`."""
-
-
-class LocalSearch(Protocol):
-    def hunt(self) -> Sequence[Solution]:
-        """Solutions with a regret above the threshold, best first, if any are easy to find."""
-
-    def polish(self, solution: Solution) -> Solution:
-        """A solution near this one with at least its regret."""
-
-
-class Oracles(Protocol):
-    """What a method's loop is given beside the ledger."""
-
-    @property
-    def depth_first(self) -> bool: ...
-
-    @property
-    def faithful(self) -> bool: ...
-
-    @property
-    def search(self) -> LocalSearch: ...
-
-    def regret(self, linearised: bool = False) -> RegretOracle:
-        """On Q⁺, or if `linearised` on the older Q."""
-
-    def tree(self) -> NodeOracle | WholeTree: ...
-
-    def relaxation(self) -> Relaxation: ...
-
-    def complete(self, y: Bools, gap: float, floor: float) -> Finding:
-        """A `Completer`."""
-
-    def optimum(self, f: Floats) -> Finding:
-        """A good solution of P(f), and some true bound."""
-
-
-class DriverOracles(Protocol):
-    """What a method for drivers is given beside its ledger. Points t lie in the unit cube."""
-
-    @property
-    def idle(self) -> bool:
-        """Whether a worker is free."""
-
-    def start(self, t: Floats, order: SolveRequest) -> None: ...
-
-    def collect(self) -> tuple[Floats, SolveRequest, SolveResult] | None:
-        """Waits for the next answer; None once there is none to wait for."""
-
-    def interpolate(self, t: Floats) -> float:
-        """A bound at t from those at other points, with no solve."""
-
-
-class Solver(Protocol):
-    """A whole algorithm with its oracles, for what is built on top of one."""
-
-    def certify(self, ledger: Ledger) -> None: ...
-
-    def local_search(self, ledger: Ledger) -> LocalSearch: ...
-
-    def optimum(self, f: Floats, budget: Budget, proof: bool) -> Finding:
-        """Solves P(f). Without `proof` a good solution will do, and the bound may be loose."""
-
-
-class NoLocalSearch:
-    def hunt(self) -> Sequence[Solution]:
-        return ()
-
-    def polish(self, solution: Solution) -> Solution:
-        return solution

@@ -20,6 +20,10 @@ from mpdist.core.exposures import Exposures
 from mpdist.core.model import FEASIBILITY, Model
 from mpdist.core.weights import weight_shares
 
+SLACK = 1e-9
+"""A loss below this share of the winning plan's objective terms is rounding."""
+FINE = 1e-6
+"""A tolerance below this share of them is finer than what the rows' own tolerance can be worth."""
 DUST = 1e-12
 """A value below this share of a point's largest may be a solver's way of writing 0."""
 
@@ -47,6 +51,17 @@ class Traits:
     lagrangian: bool = False
     best_algorithm: str = "rya"
     kind: str = "intervals"
+
+
+def rounding_for(sizes: Floats, epsilon: float) -> float:
+    """The loss that counts as zero, from the `size_range` of each plan that wins somewhere.
+
+    One number serves the whole box, so it follows the smallest. It is a small part of a
+    tolerance, unless that is itself in the last digits.
+    """
+    least, most = float(sizes.min()), float(sizes.max())
+    rounding = max(SLACK * least, min(1e-13 * most, FINE * least))
+    return min(rounding, epsilon / 1000) if epsilon > rounding / 100 else rounding
 
 
 def _power_of_two(near: float) -> float:
@@ -88,7 +103,7 @@ class Parametric(ABC):
     """What solvers measure costs in, so that their tolerances suit data of any scale."""
     scenarios: Floats | None = None
     """Past or sampled values of the parameters, oldest first, in the model's own sign."""
-    weights: Floats | None = None
+    scenario_weights: Floats | None = None
     """How much each scenario counts, as shares that sum to 1. None if all count alike."""
 
     def __init__(self, model: Model, names: list[str], lower: ArrayLike, upper: ArrayLike) -> None:
@@ -156,6 +171,12 @@ class Parametric(ABC):
         reach = np.maximum(np.abs(self.lower), np.abs(self.upper)) if f is None else np.abs(f)
         return float(terms + reach @ np.abs(solution.y))
 
+    def size_range(self, solution: Solution) -> tuple[float, float]:
+        """The least and the most of `size_of` within the box. No size counts as the least cost."""
+        least = self.size_of(solution, np.clip(0.0, self.lower, self.upper))
+        least = least or float(self._cost_sizes().min())
+        return least, max(least, self.size_of(solution))
+
     def _costs(self) -> Floats:
         """A sample of the costs that occur within the box."""
         return np.concatenate([self.objective(end)[0] for end in (self.low, self.high)])
@@ -176,6 +197,7 @@ class Parametric(ABC):
         """
         sizes = self._cost_sizes()
         size = self.size_of(solution) or max(sizes.min(), sizes.max() / 2**40)
+        size = min(size, 2**10 * max(self.size_range(solution)[0], size / 2**40))
         coarsest = min(size / 16, max(64 * (epsilon or size), size / 2**26))
         if coarsest / 2**20 <= self.unit <= coarsest:
             return self
@@ -188,7 +210,7 @@ class Parametric(ABC):
         data = [self.gain, *self._defining_data(), self.lower, self.upper, [self.sign, self.offset]]
         data += [model.lower, model.upper, model.integer, rows.lower, rows.upper]
         data += [rows.matrix.data, rows.matrix.indices, rows.matrix.indptr]
-        data += [table for table in (self.scenarios, self.weights) if table is not None]
+        data += [table for table in (self.scenarios, self.scenario_weights) if table is not None]
         for values in data:
             digest.update(np.asarray(values, "<f8").tobytes())
         return digest.hexdigest()[:32]
@@ -212,7 +234,7 @@ class Parametric(ABC):
             raise InputError("a scenario holds NaN or infinity")
         known, shares = copy.copy(self), weight_shares(weights, len(table))
         known.scenarios, shares = table[shares > 0], shares[shares > 0]
-        known.weights = shares if np.ptp(shares) else None
+        known.scenario_weights = shares if np.ptp(shares) else None
         return known
 
     def solution(self, point: Floats, leeway: float = 0.0) -> Solution | None:

@@ -8,7 +8,7 @@ from typing import Any
 from mpdist.core.budget import Budget
 from mpdist.core.estimate import Estimate
 from mpdist.core.parametric import Solution
-from mpdist.core.result import Step
+from mpdist.core.result import Status, Step
 
 TRACE_RESOLUTION = 0.99
 """The trace gains a step for each new member, and each time the error falls by this factor."""
@@ -20,9 +20,16 @@ class Snapshot:
 
     members: tuple[Solution, ...] = ()
     error: float = math.inf
+    """This and `reference` are each a `Bound`, and the result's label is the weaker of theirs."""
     pointwise_error: float | None = None
     reference: float = math.nan
+    claim: float = math.inf
+    """An earlier run's error that has yet to be checked."""
     epsilon: float = 0.0
+    rounding: float = 0.0
+    """The loss that the search counts as zero."""
+    witnesses: tuple[Solution, ...] = ()
+    """Plans that refuted an earlier search, which the next one must take into account."""
     curve: Mapping[int, float] = field(default_factory=dict)
     excluded: tuple[tuple[tuple[int, ...], float], ...] = ()
     size_lower_bound: int | None = None
@@ -51,7 +58,7 @@ class Progress:
             # The same pool has lost a bound, so that bound was never true.
             refuted = [step._replace(abs_error=math.inf) for step in self.trace]
             self.trace[:] = refuted
-        step = Step(self._budget.spent, len(snapshot.members), snapshot.error)
+        step = Step(self._budget.spent, len(snapshot.members), float(snapshot.error))
         resolution = 1 if always else TRACE_RESOLUTION
         for last in self.trace[-1:]:
             if last.solutions == step.solutions and last.abs_error * resolution <= step.abs_error:
@@ -62,3 +69,12 @@ class Progress:
 
     def amend(self, **changes: Any) -> None:
         self.publish(replace(self.snapshot, **changes))
+
+
+def unfinished(budget: Budget, full: bool = False) -> Status:
+    """Why a search ended uncertified. `full` says that it wanted another member and had no room."""
+    if budget.stop.requested:
+        return Status.INTERRUPTED
+    if full:
+        return Status.RMAX
+    return Status.TMAX if budget.expired else Status.STALLED

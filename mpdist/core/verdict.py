@@ -6,9 +6,8 @@ import numpy as np
 
 from mpdist.core.errors import InputError, positive, whole
 from mpdist.core.model import FEASIBILITY
-from mpdist.core.parametric import Parametric, Solution
+from mpdist.core.parametric import SLACK, Parametric, Solution
 from mpdist.core.pool import Pool
-from mpdist.intervals.ledger import SLACK
 
 SEARCH_S = 20.0
 """The most time spent searching the whole box for a counterexample, short of `exact`."""

@@ -1,107 +1,109 @@
-"""What solves at single prices have shown. They hold for any pool of the same problem."""
+"""What solves at single prices have shown. It holds for any pool of the same problem."""
 
-from dataclasses import dataclass, field
-from enum import IntEnum
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from mpdist.core.arrays import Floats
-from mpdist.core.budget import Tally
+from mpdist.core.bound import Bound, Proof, weakest
 from mpdist.core.driven import DrivenProblem
-from mpdist.core.parametric import Solution
-from mpdist.intervals.ledger import SLACK
-
-
-class Depth(IntEnum):
-    """How hard a solve looks."""
-
-    RELAXED = 0
-    """The LP's bound, and nothing else."""
-    SOLUTION = 1
-    """A solution within the gap on a solver's word, and some true bound."""
-    PROOF = 2
-    """A solution, and a challenged bound within the gap of it."""
-
-
-@dataclass(frozen=True)
-class SolveRequest:
-    """One solve, at the scenario f."""
-
-    f: Floats
-    depth: Depth
-    seconds: float
-    known: Solution | None = None
-    gap: float = 0.0
-    abs_gap: float = 0.0
-    lp_gap: float = 0.0
-    """An absolute gap that will do if the LP alone proves it."""
-    enough: float = -np.inf
-    """A bound this low will do, whatever the gap."""
-
-
-@dataclass(frozen=True)
-class SolveResult:
-    """The answer to an order: a true bound, and the best solution if it is a new one."""
-
-    bound: float
-    solution: Solution | None = None
-    tally: Tally = field(default_factory=Tally)
-    unbounded: bool = False
-    cut_short: bool = False
+from mpdist.core.parametric import SLACK, Solution
+from mpdist.drivers.cube import Cube
+from mpdist.point.checker import recorded
 
 
 class BoundCache:
-    """Drivers that move are scaled to the unit cube, whose points are called t.
+    """Bounds and solutions at points t of the `Cube`.
 
     Values leave out the objective's constant, which could swamp their differences.
     """
 
-    def __init__(self, problem: DrivenProblem) -> None:
-        self.problem, self.moving = problem, problem.moving
-        self._low, self._high = problem.low, problem.high
-        self.points = np.zeros((0, len(self.moving)))
+    def __init__(self, problem: DrivenProblem, merge: bool = False) -> None:
+        self.problem, self.moving, self.cube = problem, problem.moving, Cube(problem, merge)
+        self.points = np.zeros((0, len(self.cube)))
         self.bounds: Floats = np.zeros(0)
+        self.records: list[Bound] = []
+        """`bounds`, each with its evidence."""
         self.solutions: list[Solution] = []
-        self.planes = np.zeros((0, len(self.moving) + 1))
+        self.planes = np.zeros((0, len(self.cube) + 1))
         self.version = 0
         """It changes whenever a bound does."""
         self.refutations = 0
         self._place: dict[bytes, int] = {}
+        self._rows: list[list[float]] = []
 
     def scenario(self, t: Floats) -> Floats:
-        f, low, high = self._low.copy(), self._low[self.moving], self._high[self.moving]
-        f[self.moving] = np.where(t == 1, high, low + (high - low) * t)
-        return f
+        return self.cube.scenario(t)
 
     def plane(self, solution: Solution) -> Floats:
-        slopes = (solution.y * (self._high - self._low))[self.moving]
-        return np.concatenate([[solution.value(self._low)], slopes])
+        return self.cube.plane(solution)
 
     def values(self, t: Floats) -> Floats:
         """Of each known solution, at one point or at each row of `t`."""
         values: Floats = self.planes[:, 0] + t @ self.planes[:, 1:].T
         return values
 
+    def best_at(self, t: Floats) -> Solution | None:
+        return self.solutions[int(self.values(t).argmax())] if self.solutions else None
+
+    @property
+    def evidence(self) -> Proof:
+        return weakest(*self.records)
+
     def bound_at(self, t: Floats) -> float:
         at = self._place.get(t.tobytes())
         return np.inf if at is None else float(self.bounds[at])
 
-    def record(self, t: Floats, bound: float) -> None:
+    def record(self, t: Floats, bound: float) -> bool:
+        """Keeps a bound. False if a known solution refutes it."""
         if not bound < self.bound_at(t):
-            return
-        if t.tobytes() not in self._place:
-            self._place[t.tobytes()] = len(self.bounds)
+            return True
+        if (best := self.best_at(t)) and self._refutes(best, t, bound):
+            return False
+        at = self._place.setdefault(t.tobytes(), len(self.bounds))
+        if at == len(self.bounds):
             self.points, self.bounds = np.vstack([self.points, t]), np.append(self.bounds, bound)
-        self.bounds[self._place[t.tobytes()]] = bound
-        self.version += 1
+        self._set(at, Bound.of(bound))
+        return True
 
     def learn(self, solution: Solution) -> bool:
         """Keeps a solution. True if it refutes some bound, which is then forgotten."""
         plane = self.plane(solution)
         self.solutions.append(solution)
         self.planes = np.vstack([self.planes, plane])
-        least = plane[0] + self.points @ plane[1:] - SLACK * self.problem.size_of(solution)
-        refuted = self.bounds < least
-        self.bounds[refuted] = np.inf
-        self.refutations += int(refuted.sum())
-        return bool(refuted.any())
+        before = self.refutations
+        for at in np.flatnonzero(self.bounds < plane[0] + self.points @ plane[1:]).tolist():
+            if self._refutes(solution, self.points[at], self.bounds[at]):
+                self._set(at, Bound(np.inf))
+                self.refutations += 1
+        return self.refutations > before
+
+    def keep_only(self, given: Mapping[bytes, Bound]) -> None:
+        """Forgets whatever is below these bounds, which are by point."""
+        for key, at in self._place.items():
+            if self.bounds[at] < (bound := given.get(key, Bound(np.inf))):
+                self._set(at, bound)
+        self.refutations += 1
+
+    def _refutes(self, solution: Solution, t: Floats, bound: float) -> bool:
+        f = self.scenario(t)
+        return solution.value(f) > bound + SLACK * self.problem.size_of(solution, f)
+
+    def _set(self, at: int, bound: Bound) -> None:
+        prices = self.scenario(self.points[at])[self.moving].tolist()
+        self.bounds[at], self.version = bound, self.version + 1
+        self.records[at : at + 1], self._rows[at : at + 1] = [bound], [[*prices, float(bound)]]
+
+    def state(self) -> dict[str, Any]:
+        """Rows of the moving drivers' prices and the bound there, and the label of each."""
+        return {"soundings": self._rows.copy(), "labels": [str(b.evidence) for b in self.records]}
+
+    def restore(self, state: Mapping[str, Any], exact_only: bool) -> None:
+        for (*prices, bound), label in zip(
+            state.get("soundings", ()), state.get("labels", ()), strict=True
+        ):
+            f = self.problem.low.copy()
+            f[self.moving] = prices
+            if label == Proof.EXACT or not exact_only:
+                self.record(self.cube.point(f), recorded(bound, label))

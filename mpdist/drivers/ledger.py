@@ -10,24 +10,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mpdist.core import params
 from mpdist.core.arrays import Floats, Indices
 from mpdist.core.budget import Budget
 from mpdist.core.errors import SignChangeError
-from mpdist.core.parametric import Solution
-from mpdist.drivers.bounds import BoundCache, Depth, SolveRequest, SolveResult
+from mpdist.core.parametric import SLACK, Solution, rounding_for
+from mpdist.drivers.bounds import BoundCache
 from mpdist.drivers.regions import Regions
-from mpdist.intervals.ledger import SLACK
+from mpdist.point.queue import prices_in_words
+from mpdist.point.request import Depth, SolveRequest, SolveResult
 
-MOST_VERTICES = 150_000
-"""Past this many the pool counts as full, which keeps a run within about a gigabyte."""
-AIM = 0.97
-"""A solve aims at this share of the tolerance, which leaves room to settle its neighbours."""
-ROOM = 0.9
-"""A solution joins at once if the pool loses this share of the tolerance against it."""
-NARROW = 0.25
-"""A new member is this share of the tolerance from optimal, or better."""
-LEAST_SOLVE_S = 10.0
-MOST_TRIES = 50
+MOST_RELATIVE_LOSS = 1e6
+REFUTED = "a solver's bound was refuted by a solution, and was dropped"
 
 
 @dataclass(frozen=True)
@@ -42,19 +36,20 @@ class DriverGoal:
 
 
 class DriverLedger:
+    """It records the members, and the best known bound at each vertex of their regions."""
+
     def __init__(
         self, known: BoundCache, members: Sequence[Solution], goal: DriverGoal, budget: Budget
     ) -> None:
         self.known, self.goal, self.budget = known, goal, budget
         self.members = list(members[:1])
         self.regions = Regions(known.plane(members[0]))
-        self.slack = SLACK * known.problem.size_of(members[0])
+        self._sizes = [known.problem.size_range(members[0])]
+        self._set_slack()
         self._offset = known.problem.offset
         self.witness = 0.0
         """The largest loss seen since the pool filled up, in the goal's measure."""
         self.observer: Callable[[], None] = lambda: None
-        self.keep_place: Callable[[], None] | None = None
-        """Called once, before the pool's last place is taken or when half the time is gone."""
         self._tries: dict[bytes, int] = {}
         self._closed: set[bytes] = set()
         """Points that are being solved, or that no solve can improve."""
@@ -65,16 +60,26 @@ class DriverLedger:
     def __len__(self) -> int:
         return len(self.members)
 
+    def _set_slack(self) -> None:
+        goal = self.goal
+        self.slack = rounding_for(np.array(self._sizes), 0.0 if goal.relative else goal.tolerance)
+
     def _forget(self) -> None:
+        """Drops every bound that was interpolated, since it may rest on one that was refuted."""
+        self._refutations = self.known.refutations
+        self._tries.clear()
         self._bound = np.array([self.known.bound_at(t) for t in self.regions.t])
         self._seen = np.full(len(self._bound), -1)
 
     @property
     def full(self) -> bool:
-        return len(self) >= self.goal.rmax or len(self.regions.alive) > MOST_VERTICES
+        return len(self) >= self.goal.rmax or len(self.regions.alive) > params.DRIVERS.most_vertices
 
     def _ends(self) -> tuple[Floats, Floats]:
         """At each vertex, the pool's value and the most that the optimum can be."""
+        if self._refutations < self.known.refutations:
+            self._closed.clear()
+            self._forget()
         value = self.regions.height[self.regions.alive]
         return value, np.maximum(self._bound[self.regions.alive], value)
 
@@ -150,8 +155,16 @@ class DriverLedger:
         known, goal, tries = self.known, self.goal, self._tries.get(t.tobytes(), 0)
         self._closed.add(t.tobytes())
         value, values = self._value(t), known.values(t)
-        level = self.witness + AIM * self._fine(value) if self.witness else AIM * goal.tolerance
-        narrow = self._fine(value) / 2 if self.witness else NARROW * goal.tolerance / max(tries, 1)
+        level = (
+            self.witness + params.DRIVERS.aim * self._fine(value)
+            if self.witness
+            else params.DRIVERS.aim * goal.tolerance
+        )
+        narrow = (
+            self._fine(value) / 2
+            if self.witness
+            else params.DRIVERS.member_gap * goal.tolerance / max(tries, 1)
+        )
         if goal.relative:
             whole = value + self._offset
             level *= abs(whole) / (1 + level if whole < 0 else max(1 - level, 1e-3))
@@ -160,7 +173,8 @@ class DriverLedger:
             f=known.scenario(t),
             depth=Depth.PROOF if tries else Depth.RELAXED,
             seconds=min(
-                self.budget.left, max(LEAST_SOLVE_S, self.budget.left / 32) * 2 ** min(tries, 20)
+                self.budget.left,
+                max(params.DRIVERS.least_solve_s, self.budget.left / 32) * 2 ** min(tries, 20),
             ),
             known=known.solutions[int(values.argmax())],
             abs_gap=narrow,
@@ -171,30 +185,29 @@ class DriverLedger:
     def absorb(self, t: Floats, order: SolveRequest, answer: SolveResult) -> None:
         key, known = t.tobytes(), self.known
         before = (known.bound_at(t), len(self), self.witness)
-        self._tries[key] = self._tries.get(key, 0) + 1
         if answer.solution:
             self.learn(answer.solution)
-        known.record(t, answer.bound)
+        self._ends()
+        self._tries[key] = self._tries.get(key, 0) + 1
+        if not known.record(t, answer.bound):
+            self.budget.tally.note(REFUTED)
         here = self._vertices_at(t)
         self._bound[here] = np.minimum(self._bound[here], known.bound_at(t))
-        if order.depth > Depth.RELAXED:
+        if order.depth > Depth.RELAXED or answer.solution:
             self._consider(t, float(self._bound[here].min(initial=known.bound_at(t))))
-        moved = (answer.solution and self._tries[key] < MOST_TRIES) or before != (
+        moved = (answer.solution and self._tries[key] < params.DRIVERS.most_tries) or before != (
             known.bound_at(t),
             len(self),
             self.witness,
         )
         if moved or answer.cut_short or self._tries[key] < 3:
             self._closed.discard(key)
-        if self.budget.late:
-            self._make_room()
         self._check_sign()
         self.observer()
 
     def learn(self, solution: Solution) -> None:
         if self.known.learn(solution):
-            self.budget.tally.note("a solver's bound was refuted by a solution, and was dropped")
-            self._forget()
+            self.budget.tally.note(REFUTED)
 
     def add(self, solution: Solution) -> None:
         self._cut(solution)
@@ -204,25 +217,23 @@ class DriverLedger:
         """The best known solution joins, if the pool needs it here."""
         values = self.known.values(t)
         best, value = float(values.max()), self._value(t)
-        if best <= value + self.slack / 4 or self._loss_at(value, bound) <= self._level(value):
-            return None
-        if self._loss_at(value, best) < ROOM * self.goal.tolerance and self._tries[t.tobytes()] < 3:
-            return None  # a closer solve may well show that the pool will do
-        if len(self) == self.goal.rmax - 1 and self._make_room():
-            return self._consider(t, bound)
+        solution, f = self.known.solutions[int(values.argmax())], self.known.scenario(t)
+        if solution.value(f) <= value + self.slack / 4 or self._loss_at(
+            value, bound
+        ) <= self._level(value):
+            return
+        if (
+            self._loss_at(value, best) < params.DRIVERS.join * self.goal.tolerance
+            and self._tries[t.tobytes()] < 3
+        ):
+            return  # a closer solve may well show that the pool will do
         if not self.full:
-            self._cut(self.known.solutions[int(values.argmax())])
+            self._cut(solution)
         else:
-            # A loss of all that there is to gain says little, so the measure stops short of it.
-            seen = min(self._loss_at(value, best), 1e6 if self.goal.relative else np.inf)
-            self.witness = max(self.witness, seen, ROOM * self.goal.tolerance)
-        return None
-
-    def _make_room(self) -> bool:
-        call, self.keep_place = self.keep_place, None
-        if call:
-            call()
-        return call is not None
+            seen = min(
+                self._loss_at(value, best), MOST_RELATIVE_LOSS if self.goal.relative else np.inf
+            )
+            self.witness = max(self.witness, seen, params.DRIVERS.join * self.goal.tolerance)
 
     def _loss_at(self, value: float, bound: float) -> float:
         return float(self._loss(np.array([value]), np.array([max(bound, value)]))[0])
@@ -237,6 +248,8 @@ class DriverLedger:
 
     def _cut(self, solution: Solution) -> None:
         self.members.append(solution)
+        self._sizes.append(self.known.problem.size_range(solution))
+        self._set_slack()
         cut = self.regions.add(self.known.plane(solution))
         lost, kept = self._bound[cut.lost], self._bound[cut.kept]
         with np.errstate(invalid="ignore"):
@@ -247,9 +260,18 @@ class DriverLedger:
     def _check_sign(self) -> None:
         if self.goal.relative:
             value, bound = self._ends()
-            nothing = SLACK * np.abs(value).max()
+            nothing = min(SLACK * np.abs(value).max(), 4 * self.slack)
             if value.max() + self._offset >= -nothing and bound.min() + self._offset <= nothing:
-                raise SignChangeError
+                raise self._sign_change(value)
+
+    def _sign_change(self, value: Floats) -> SignChangeError:
+        known, problem = self.known, self.known.problem
+        corners = self.regions.t[self.regions.alive]
+        ends = (known.scenario(corners[at]) for at in (value.argmin(), value.argmax()))
+        where = "between " + " and ".join(prices_in_words(problem, f) for f in ends)
+        at_base = self._value(known.cube.point(problem.sign * problem.base)) + self._offset
+        suggested = self.goal.tolerance * abs(at_base)
+        return SignChangeError.suggesting(suggested, where, "at the base prices")
 
 
 def _shares(value: Floats, bound: Floats, offset: float) -> Floats:

@@ -140,6 +140,6 @@ class Regions:
 
 
 def _whole(plane: Floats) -> list[int]:
-    """Whole weights on (1, t, h), whose sum is positive above the plane. It keeps 60 bits."""
-    shift = max(0, 60 - math.frexp(float(np.abs(plane).max()))[1])
+    """Whole weights on (1, t, h), whose sum is positive above the plane. It keeps 110 bits."""
+    shift = max(0, 110 - math.frexp(float(np.abs(plane).max()))[1])
     return [*(-round(math.ldexp(value, shift)) for value in plane.tolist()), 1 << shift]

@@ -5,16 +5,16 @@ import math
 import numpy as np
 
 from mpdist.core.arrays import Floats
-from mpdist.core.budget import Budget, Stop
+from mpdist.core.budget import Budget
 from mpdist.core.driven import DrivenProblem
-from mpdist.core.parametric import Solution
+from mpdist.core.parametric import SLACK, Solution
 from mpdist.core.pool import Pool
 from mpdist.core.verdict import SCENARIO_S, SEARCH_S, Checks, Verdict
-from mpdist.drivers.bounds import BoundCache, Depth, SolveRequest
+from mpdist.drivers.bounds import BoundCache
 from mpdist.drivers.interpolation import interpolated
 from mpdist.drivers.regions import Regions
-from mpdist.intervals.ledger import SLACK
-from mpdist.point.queue import Pricer
+from mpdist.point.request import Depth, SolveRequest
+from mpdist.point.solver import PointSolver
 from mpdist.settings import Settings
 
 TRIES = 8
@@ -25,13 +25,11 @@ class DriverCheck:
         self, problem: DrivenProblem, pool: Pool, members: list[Solution], verdict: Verdict
     ) -> None:
         self._problem, self._pool, self._verdict = problem, pool, verdict
-        self._known, self._pricer = BoundCache(problem), Pricer(problem, Settings(seed=1), Stop())
+        self._known, self._solver = BoundCache(problem), PointSolver(problem, Settings(seed=1))
         for member in members:
             self._known.learn(member)
         self._planes = self._known.planes.copy()
-        self._rounding = 4 * SLACK * max(map(problem.size_of, members)) + 1e-15 * abs(
-            problem.offset
-        )
+        self._members = members
 
     def run(self, checks: Checks) -> None:
         """Random prices, which owe nothing to the geometry, and then the regions' corners."""
@@ -72,8 +70,11 @@ class DriverCheck:
             allowed = min(allowed, -whole * share / (1 + share), -whole - pool.reference_value)
         elif share < 1:
             allowed = min(allowed, whole * share / (1 - share))
-        most = value + allowed + self._rounding
-        if 0 <= whole < pool.reference_value - self._rounding:
+        winner, f = self._members[int((self._planes @ np.r_[1, t]).argmax())], known.scenario(t)
+        size = max(self._problem.size_of(winner, f), self._problem.size_range(winner)[0])
+        rounding = 4 * SLACK * size + 1e-15 * abs(offset)
+        most = value + allowed + rounding
+        if 0 <= whole < pool.reference_value - rounding:
             self._verdict.faults.append(
                 f"its value falls to {whole:.9g}, under its reference value"
             )
@@ -81,8 +82,8 @@ class DriverCheck:
             return True
         self._verdict.scenarios += 1
         for _ in range(TRIES):
-            best, f = known.solutions[int(known.values(t).argmax())], known.scenario(t)
-            found = self._pricer(SolveRequest(f, Depth.PROOF, budget.left, best, enough=most))
+            best = known.best_at(t)
+            found = self._solver(SolveRequest(f, Depth.PROOF, budget.left, best, enough=most))
             if found.solution:
                 known.learn(found.solution)
             known.record(t, found.bound)
@@ -94,6 +95,6 @@ class DriverCheck:
                     f"at {', '.join(f'{name}={price:.9g}' for name, price in prices)} its best "
                     f"member falls {optimum - value:.6g} short of the optimum, more than it claims"
                 )
-            if optimum > most or known.bound_at(t) <= most + self._rounding or not found.solution:
+            if optimum > most or known.bound_at(t) <= most + rounding or not found.solution:
                 break
-        return known.bound_at(t) <= most + self._rounding
+        return known.bound_at(t) <= most + rounding

@@ -1,7 +1,26 @@
 """The search for costs that follow drivers: solve where the unproved loss is largest."""
 
-from mpdist.core.oracles import DriverOracles
+from typing import Protocol
+
+from mpdist.core.arrays import Floats
 from mpdist.drivers.ledger import DriverLedger
+from mpdist.point.request import SolveRequest, SolveResult
+
+
+class DriverOracles(Protocol):
+    """What a method for drivers is given beside its ledger. Points t lie in the unit cube."""
+
+    @property
+    def idle(self) -> bool:
+        """Whether a worker is free."""
+
+    def start(self, t: Floats, order: SolveRequest) -> None: ...
+
+    def collect(self) -> tuple[Floats, SolveRequest, SolveResult] | None:
+        """Waits for the next result; None once there is none to wait for."""
+
+    def interpolate(self, t: Floats) -> float:
+        """A bound at t from those at other points, with no solve."""
 
 
 def vertices(ledger: DriverLedger, ask: DriverOracles) -> None:

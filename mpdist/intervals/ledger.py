@@ -1,6 +1,5 @@
-"""The growing pool and what has been proved about it: the state that every algorithm shares."""
+"""The growing pool and the least bound on its error. A ledger only records."""
 
-import itertools
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -9,11 +8,14 @@ from functools import cached_property
 import numpy as np
 
 from mpdist.core.arrays import Bools, Floats
+from mpdist.core.bound import NO_BOUND, Bound
 from mpdist.core.budget import Budget
+from mpdist.core.parametric import FINE, SLACK, rounding_for
 from mpdist.core.problem import Problem, Solution
+from mpdist.point.checker import REFUTED
 
-SLACK = 1e-9
-"""Regrets below this fraction of a member's objective terms count as zero."""
+NOISE = 1e-14
+"""A regret below this share of its terms is the error of adding them up."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +40,7 @@ class Goal:
 
 
 class Ledger:
-    """Members only ever join, so a bound proved once stays true."""
+    """Members only ever join, so a bound that is true stays true."""
 
     def __init__(
         self, problem: Problem, members: Iterable[Solution], goal: Goal, budget: Budget
@@ -47,22 +49,17 @@ class Ledger:
         self.low, self.high = problem.low, problem.high
         self.width = self.high - self.low
         self.members = list(members)
-        self.worth: Floats = np.array([member.value(self.low) for member in self.members])
+        self._y: Floats = np.array([member.y for member in self.members], float)
+        self._profits = np.array([member.profit for member in self.members])
+        self.worth: Floats = self._profits + self._y @ self.low
         """a_k: each member's value in the least favourable scenario."""
-        self.overlap: Floats = np.array([self.width * member.y for member in self.members])
+        self.overlap: Floats = self.width * self._y
         """w∘y^k: what each member gains as the scenario turns in a variable's favour."""
-        self._sizes = list(map(problem.size_of, self.members))
+        self._sizes = np.array(list(map(problem.size_range, self.members)))
         self.aim(goal)
-        self.error = math.inf
-        """The least bound recorded. Under a `doubter` it may be a solver's claim."""
-        self.proved = math.inf
-        """The least bound that may be reported."""
-        self.doubter: Callable[[], None] | None = None
-        """While set, `prove` records claims, and calls this after each."""
-        self.keep_place: Callable[[], None] | None = None
-        """Called once, before the pool's last place is taken or when half the time is gone."""
-        self.curve: dict[int, float] = {}
-        """The error that was proved of the first k members, by k."""
+        self.error: Bound = NO_BOUND
+        self.curve: dict[int, Bound] = {}
+        """The error of the first k members, by k."""
         self.witness = 0.0
         """The largest regret seen since the pool filled up."""
         self.exclusions: list[Exclusion] = []
@@ -70,9 +67,12 @@ class Ledger:
 
     def aim(self, goal: Goal) -> None:
         # A member that is never the best, such as one that pays a penalty, does not set the scale.
-        able = self.worth + self.overlap.sum(axis=1) >= self.worth.max()
-        self.slack = SLACK * max(self.problem.unit, *itertools.compress(self._sizes, able))
+        tops = self._profits + self._y @ self.high
+        sizes = self._sizes[(tops >= self.worth.max()) | (self.worth == self.worth.max())]
+        self.slack = rounding_for(sizes, goal.epsilon)
         self.goal, self.target = goal, max(goal.epsilon, self.slack / 2)
+        self.fine = self.target <= FINE * float(sizes.min())
+        """Whether ε is so small that the rows' room must count as rounding."""
 
     def __len__(self) -> int:
         return len(self.members)
@@ -95,24 +95,44 @@ class Ledger:
         """Whether to stop: nothing is left to prove, or no time to prove it in."""
         return self.certified or self.error <= self.threshold or self.budget.expired
 
+    @property
+    def proved(self) -> Bound:
+        """The least bound that may be reported."""
+        return self.error
+
     def fork(self, members: Iterable[Solution], goal: Goal) -> "Ledger":
         """A ledger for another pool, on the same clock, with nothing proved yet."""
         return Ledger(self.problem, members, goal, self.budget)
 
+    def scenario(self, y: Bools) -> Floats:
+        """The one that favours this y most, which is where its regret peaks."""
+        return np.where(y, self.high, self.low)
+
     def regret_at(self, y: Bools, profit: float) -> float:
-        """The objective of Q⁺ at a point with this y and this c·x."""
-        return profit + float(self.high @ y) - float((self.worth + self.overlap @ y).max())
+        """The objective of Q⁺ at a point with this y and this c·x.
+
+        It is not taken from `worth` and `overlap`, in which a huge end of an interval cancels.
+        """
+        f = self.scenario(y)
+        regret = profit + float(f @ y) - float((self._profits + self._y @ f).max())
+        return 0.0 if abs(regret) < NOISE * (abs(profit) + np.abs(f) @ y) else regret
 
     def regret(self, solution: Solution) -> float:
         return self.regret_at(solution.y, solution.profit)
 
     def add(self, solution: Solution) -> None:
+        self.heed(solution, self.regret(solution))
+        self._append(solution)
+
+    def _append(self, solution: Solution) -> None:
         self.members.append(solution)
+        self._y = np.vstack([self._y, solution.y])
+        self._profits = np.append(self._profits, solution.profit)
         self.worth = np.append(self.worth, solution.value(self.low))
         self.overlap = np.vstack([self.overlap, self.width * solution.y])
-        self._sizes.append(self.problem.size_of(solution))
+        self._sizes = np.vstack([self._sizes, self.problem.size_range(solution)])
         self.aim(self.goal)
-        self.curve[len(self)] = self.proved
+        self.curve[len(self)] = self.error
         self.observer()
 
     def offer(self, *solutions: Solution) -> bool:
@@ -120,56 +140,46 @@ class Ledger:
         mattered = False
         for solution in solutions:
             regret = self.regret(solution)
+            self.heed(solution, regret)
             if regret <= max(self.target, self.witness):
                 continue
             mattered = True
-            self._heed(regret)
-            if self.make_room() and self.regret(solution) <= self.target:
-                continue
-            regret = self.regret(solution)
             if self.full:
                 self.witness = regret
             else:
-                self.add(solution)
+                self._append(solution)
         return mattered
 
-    def make_room(self) -> bool:
-        """Lets `keep_place` go first if the last place is at stake. True if it was called."""
-        due = self.keep_place and (len(self) >= self.goal.rmax - 1 or self.budget.late)
-        if due and self.keep_place:
-            call, self.keep_place = self.keep_place, None
-            call()
-        return bool(due)
+    def heed(self, solution: Solution, regret: float) -> None:
+        """Drops the error, and all that rests on it, if this solution refutes it."""
+        if regret > 0:
+            self.budget.tally.remember(self.scenario(solution.y), solution)
+        if self.refutes(solution, regret, self.error):
+            self.budget.tally.note(REFUTED)
+            self.error, self.curve, self.exclusions = NO_BOUND, {}, []
+            self.observer()
 
-    def _heed(self, regret: float) -> None:
-        """A solution outranks any bound that it contradicts."""
-        if regret <= self.error + self.slack:
-            return
-        self.budget.tally.note(
-            "a solver's bound was refuted by a solution, so a safer route went on"
-        )
-        if regret > self.proved + self.slack:
-            self.proved, self.curve = math.inf, {}
-        self.error, self.exclusions = self.proved, []
-        self.observer()
+    def refutes(self, solution: Solution, regret: float, bound: float) -> bool:
+        if regret <= bound + self.slack:
+            return False
+        return regret > bound + SLACK * self.problem.size_of(solution, self.scenario(solution.y))
+
+    def make_room(self) -> bool:
+        """Called before a member is added. True if the pool may have changed."""
+        return False
 
     def exclude(self, y: Bools, cap: float) -> None:
         self.exclusions.append(Exclusion(y, cap))
         self.observer()
 
     def prove(self, bound: float) -> None:
-        """Records that no feasible solution has a regret above `bound`."""
-        if self.keep_place and self.budget.late:
-            self.make_room()
-        if self.doubter is None:
-            self.confirm(bound)
-        elif bound < self.error:
-            self.error = max(float(bound), 0.0)
-            self.doubter()
+        """Records that no feasible solution has a regret above `bound`, with its evidence."""
+        if bound < self.error and not self.known_false(bound):
+            self.error = self.curve[len(self)] = Bound.of(bound).at_least(0.0)
+            self.observer()
 
     def confirm(self, bound: float) -> None:
-        """Records a bound that needs no further check."""
-        if bound < self.proved:
-            self.proved = self.curve[len(self)] = max(float(bound), 0.0)
-            self.error = min(self.error, self.proved)
-            self.observer()
+        self.prove(bound)
+
+    def known_false(self, bound: float) -> bool:
+        return max(bound, 0) < self.witness * (1 - FINE) - self.slack or math.isnan(bound)

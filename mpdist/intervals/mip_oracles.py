@@ -1,65 +1,44 @@
-"""SCIP's answers to P(f), to NUEVO's and VIEJO's step, and to REFIJAR's two steps."""
+"""A MIP solver's answers to NUEVO's and VIEJO's step, and to REFIJAR's two steps."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from mpdist.core.arrays import Floats
 from mpdist.core.budget import Budget
-from mpdist.core.model import Model, Rows
-from mpdist.core.oracles import Finding, LocalSearch, Proposal
+from mpdist.core.model import Rows
+from mpdist.core.oracles import Finding
 from mpdist.core.problem import Solution
+from mpdist.intervals.oracles import LocalSearch, Proposal
 from mpdist.intervals.regret import QPlus
 from mpdist.numerics.formulation import Completion, Formulation
+from mpdist.numerics.mip import maximise, solve_mip
 from mpdist.numerics.scaling import is_well_scaled
 from mpdist.settings import Settings
-from mpdist.solvers.mathopt import Answer
-from mpdist.solvers.scip import ROW_TOLERANCE, TIGHT_FEASTOL, Callbacks, Options, Tuning, run_scip
-from mpdist.solvers.tunings import CUTTING, NO_CUTS
+from mpdist.solvers.base import Callbacks, MipSolver, Options, Tuning
+from mpdist.solvers.scip import ROW_TOLERANCE, SCIP
+from mpdist.solvers.tunings import CUTTING, NO_CUTS, TIGHT_FEASTOL
 
 STEP_SOLUTIONS = 4
 """A tuned step ends after this many improving solutions, and returns them all."""
-
-MOST_REFUSALS = 30
 
 BALL_RADIUS = 6
 BALL_NODES = 100
 
 
-def checked(
-    formulation: Formulation, model: Model, budget: Budget, run: Callable[[Model], Answer]
+def complete(
+    formulation: Formulation, task: Completion, budget: Budget, seed: int, solver: MipSolver = SCIP
 ) -> Finding:
-    """Checks a solver's points against the data. While the best is refused, it is cut off."""
-    solutions: list[Solution] = []
-    for _ in range(MOST_REFUSALS):
-        before, answer = len(formulation.nogood_cuts), run(model)
-        found = [formulation.solution_of(point, model, budget) for point in answer.points]
-        solutions = [*filter(None, found), *solutions]
-        if not found or found[0] or len(formulation.nogood_cuts) == before or budget.expired:
-            break
-        model = formulation.without_refused(model, since=before)
-    return Finding(answer.bound * formulation.problem.unit, solutions)
-
-
-def maximise(formulation: Formulation, model: Model, budget: Budget, options: Options) -> Finding:
-    """Solves a model over `formulation`'s columns, and checks its solutions against the data."""
-    return checked(formulation, model, budget, lambda given: run_scip(given, budget, options))
-
-
-def optimise(formulation: Formulation, f: Floats, budget: Budget, options: Options) -> Finding:
-    """P(f). The constant goes in, since a relative gap depends on it."""
-    problem = formulation.problem
-    model = formulation.priced(f)
-    model = replace(model, constant=model.constant + problem.offset / problem.unit)
-    finding = maximise(formulation, model, budget, options)
-    return Finding(finding.bound - problem.offset, finding.solutions)
-
-
-def complete(formulation: Formulation, task: Completion, budget: Budget, seed: int) -> Finding:
     unit, model = formulation.problem.unit, formulation.model.fixing(formulation.y, task.y)
-    model = formulation.without_refused(model)
+    model = formulation.with_nogood_cuts(model)
     options = Options(absolute_gap=0.999 * task.gap / unit, seed=seed, hint=task.start)
+    if solver.exact:
+        cutoff, ceiling = (
+            end / unit if np.isfinite(end) else None for end in (task.floor, task.cap)
+        )
+        return maximise(
+            formulation, model, budget, replace(options, cutoff=cutoff, ceiling=ceiling), solver
+        )
     # A row holds only to SCIP's tolerance, which the margin keeps from hiding a better c·x.
     floor = task.floor - ROW_TOLERANCE * max(unit, abs(task.floor))
     if task.cap < np.inf or floor > -np.inf:
@@ -68,7 +47,7 @@ def complete(formulation: Formulation, task: Completion, budget: Budget, seed: i
             model = confined
         elif floor > -np.inf:  # a row that holds penalties misleads SCIP's presolve
             options = replace(options, cutoff=floor / unit)
-    finding = maximise(formulation, model, budget, options)
+    finding = maximise(formulation, model, budget, options, solver)
     return Finding(min(max(finding.bound, floor), task.cap), finding.solutions)
 
 
@@ -88,8 +67,11 @@ def regret_options(q: QPlus, settings: Settings, cutoff: float | None) -> Option
     return Options(cutoff, floor=q.floor, seed=seed, tuning=tuning, callbacks=callbacks)
 
 
-class ScipRegret:
-    def __init__(self, q: QPlus, settings: Settings, search: LocalSearch) -> None:
+class MipRegret:
+    def __init__(
+        self, q: QPlus, settings: Settings, search: LocalSearch, solver: MipSolver = SCIP
+    ) -> None:
+        self._solver = solver
         self._q, self._ledger, self._settings, self._search = q, q.ledger, settings, search
 
     def worst(self) -> Finding:
@@ -111,7 +93,9 @@ class ScipRegret:
         return Finding(finding.bound, [*polished, *finding.solutions[1:]])
 
     def _solve(self, options: Options) -> Finding:
-        return maximise(self._q.formulation, self._q.model(), self._ledger.budget, options)
+        return maximise(
+            self._q.formulation, self._q.model(), self._ledger.budget, options, self._solver
+        )
 
 
 class ScipRelaxation:
@@ -125,7 +109,7 @@ class ScipRelaxation:
             excluded = np.array([exclusion.y for exclusion in ledger.exclusions])
             model = model.with_rows(q.distance_rows(excluded, 1, np.inf))
         cutoff = threshold / q.unit if q.cutoff else None
-        answer = run_scip(model, ledger.budget, regret_options(q, self._settings, cutoff))
+        answer = solve_mip(model, ledger.budget, regret_options(q, self._settings, cutoff))
         y = answer.points[0][q.formulation.y] > 0.5 if answer.points else None
         return Proposal(answer.bound * q.unit, y)
 
@@ -143,9 +127,10 @@ class HammingSearch:
             cutoff=(ledger.threshold + ledger.slack) / q.unit,
             solutions=STEP_SOLUTIONS,
             seed=self._settings.seed,
-            tuning={**NO_CUTS, "limits/nodes": BALL_NODES},
+            tuning=NO_CUTS,
+            nodes=BALL_NODES,
         )
-        points = run_scip(model, ledger.budget, options).points
+        points = solve_mip(model, ledger.budget, options).points
         found = q.formulation.solutions(points, ledger.budget)
         return [solution for solution in found if ledger.regret(solution) > ledger.threshold]
 

@@ -1,7 +1,7 @@
 """NUEVO (thesis, section 3). VIEJO is the same loop with an oracle that solves Q in place of Q⁺."""
 
-from mpdist.core.oracles import RegretOracle
 from mpdist.intervals.ledger import Ledger
+from mpdist.intervals.oracles import Oracles, RegretOracle
 
 
 def nuevo(ledger: Ledger, oracle: RegretOracle) -> None:
@@ -11,3 +11,11 @@ def nuevo(ledger: Ledger, oracle: RegretOracle) -> None:
         ledger.prove(finding.bound)
         if not ledger.offer(*finding.solutions):
             break
+
+
+def run(ledger: Ledger, ask: Oracles) -> None:
+    nuevo(ledger, ask.regret())
+
+
+def run_viejo(ledger: Ledger, ask: Oracles) -> None:
+    nuevo(ledger, ask.regret(linearised=True))

@@ -2,8 +2,8 @@
 
 import math
 
-from mpdist.core.oracles import Completer, Relaxation
 from mpdist.intervals.ledger import Ledger
+from mpdist.intervals.oracles import Completer, Oracles, Relaxation
 
 
 def refijar(ledger: Ledger, relaxation: Relaxation, complete: Completer, keep_all: bool) -> None:
@@ -36,3 +36,7 @@ def refijar(ledger: Ledger, relaxation: Relaxation, complete: Completer, keep_al
 def _left_behind(ledger: Ledger) -> float:
     """The largest regret that the excluded ŷ may still hold."""
     return max((ledger.regret_at(e.y, e.cap) for e in ledger.exclusions), default=-math.inf)
+
+
+def run(ledger: Ledger, ask: Oracles) -> None:
+    refijar(ledger, ask.relaxation(), ask.complete, ask.faithful)

@@ -51,13 +51,17 @@ class QPlus(Subproblem):
     def slack(self) -> float:
         return self.ledger.slack
 
+    @property
+    def fine(self) -> bool:
+        return self.ledger.fine
+
     def value(self, solution: Solution) -> float:
         return self.ledger.regret(solution)
 
     def offer(self, *solutions: Solution) -> bool:
         return self.ledger.offer(*solutions)
 
-    def raised(self, level: float, budget: Budget) -> Self:
+    def with_cutoff(self, level: float, budget: Budget) -> Self:
         trial = self.ledger.fork(self.ledger.members, Goal(level, len(self.ledger), 0.0))
         trial.budget = budget
         return type(self)(self.formulation, trial)

@@ -1,7 +1,8 @@
 """RyA, multiparametric branch and bound (thesis, section 3.1)."""
 
-from mpdist.core.oracles import LocalSearch, NodeOracle, WholeTree
+from mpdist.core.oracles import NodeOracle
 from mpdist.intervals.ledger import Ledger
+from mpdist.intervals.oracles import LocalSearch, Oracles, WholeTree
 from mpdist.numerics.frontier import BEST_FIRST_CAPACITY, Frontier
 
 
@@ -30,3 +31,7 @@ def rya(
             # Rule 3: a node that gave a solution comes back open, and is solved again.
             frontier.absorb(expansion)
         ledger.prove(frontier.bound)
+
+
+def run(ledger: Ledger, ask: Oracles) -> None:
+    rya(ledger, ask.tree(), ask.search, ask.depth_first)

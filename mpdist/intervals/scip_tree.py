@@ -10,11 +10,13 @@ import numpy as np
 from mpdist.core.arrays import Floats, Indices
 from mpdist.core.budget import Budget
 from mpdist.core.model import Rows
-from mpdist.core.oracles import LocalSearch
 from mpdist.intervals.mip_oracles import tuned_for
+from mpdist.intervals.oracles import LocalSearch
 from mpdist.intervals.regret import QPlus
+from mpdist.numerics.mip import solve_mip
 from mpdist.settings import Settings
-from mpdist.solvers.scip import ROW_TOLERANCE, Callbacks, Options, Tuning, run_scip
+from mpdist.solvers.base import Callbacks, Options, Tuning
+from mpdist.solvers.scip import ROW_TOLERANCE
 from mpdist.solvers.tunings import BEST_FIRST, DEPTH_FIRST
 
 REPORT_DEPTHS = 8
@@ -84,7 +86,7 @@ class ScipTree:
         tuning = {**tuned_for(q), **self._search_order()}
         seed = self._settings.seed
         options = Options(cutoff, floor=q.floor, seed=seed, tuning=tuning, callbacks=callbacks)
-        report(run_scip(model, budget, options).bound)
+        report(solve_mip(model, budget, options).bound)
         return self._bounds[part]
 
     def _search_order(self) -> Tuning:

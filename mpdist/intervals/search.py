@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from mpdist.core.bound import NO_BOUND, Bound
 from mpdist.core.budget import Budget
 from mpdist.core.problem import Problem
-from mpdist.core.progress import Progress, Snapshot
+from mpdist.core.progress import Progress, Snapshot, unfinished
 from mpdist.core.result import Status
 from mpdist.intervals.engine import Engine
 from mpdist.intervals.ledger import Goal, Ledger
@@ -18,11 +19,9 @@ from mpdist.intervals.start import (
     bound_first_member,
     find_first,
     find_reference,
-    hold_centre,
+    reserve_centre,
 )
 from mpdist.settings import Settings
-from mpdist.solving.restore import CLAIM
-from mpdist.solving.search import unfinished
 
 
 class IntervalSearch:
@@ -38,12 +37,12 @@ class IntervalSearch:
         self.engine.tools.prepare()
 
     def close(self) -> None:
-        self.engine.tools.close()
+        self.engine.close()
 
     def run(self, budget: Budget, progress: Progress) -> Status:
         engine, earlier = self.engine, progress.snapshot
         if earlier.members:
-            first = First(engine.problem.low, math.inf, earlier.members[:1])
+            first = First(engine.problem.low, NO_BOUND, earlier.members[:1])
             engine.rescale(max(earlier.members, key=lambda member: member.value(first.f)))
         else:
             first = find_first(engine, budget)
@@ -51,8 +50,7 @@ class IntervalSearch:
                 return Status.INFEASIBLE if first.bound == -math.inf else unfinished(budget)
             earlier = Snapshot(members=tuple(first.solutions[:1]))
         ledger = self._ledger(earlier, budget, progress)
-        if not first.central and not self.settings.faithful:
-            ledger.keep_place = lambda: hold_centre(engine, ledger)
+        self._centre_solved = first.central or self.settings.faithful
         if math.isnan(earlier.reference):
             reference = find_reference(engine, ledger, first)
             ledger.aim(self._goal(reference.value))
@@ -60,15 +58,21 @@ class IntervalSearch:
             ledger.prove(reference.bound)
         if first.central and not (engine.tools.guesses or ledger.settled):
             bound_first_member(engine, ledger)
-        if CLAIM in earlier.state:
-            engine.challenge(ledger, earlier.state[CLAIM], took=budget.spent)
+        if earlier.claim < math.inf:
+            engine.check(ledger, earlier.claim)
+        ledger.offer(*earlier.witnesses)
         if self.settings.shrink:
             return self.status(self._shrunk(ledger, progress))
-        engine.certify(ledger)
+        engine.certify(ledger, self._reserve_centre)
         # A first member that was found in haste may have paid a penalty, and set the unit by it.
         if not ledger.witness and engine.rescale(ledger.members[int(ledger.worth.argmax())]):
             engine.certify(ledger := self._ledger(progress.snapshot, budget, progress))
         return self.status(ledger)
+
+    def _reserve_centre(self, ledger: Ledger) -> None:
+        if not self._centre_solved:
+            self._centre_solved = True
+            reserve_centre(self.engine, ledger)
 
     def status(self, ledger: Ledger) -> Status:
         if ledger.certified:
@@ -88,7 +92,7 @@ class IntervalSearch:
         problem = self.engine.problem
         ledger = Ledger(problem, earlier.members, self._goal(earlier.reference), budget)
         ledger.prove(earlier.error)
-        ledger.curve = dict(earlier.curve) | ledger.curve
+        ledger.curve = {k: Bound.of(error) for k, error in earlier.curve.items()} | ledger.curve
         for ones, cap in earlier.excluded:
             y = np.isin(np.arange(len(problem.names)), ones)
             if ledger.regret_at(y, cap) <= ledger.target:  # else it needs another look
@@ -99,7 +103,7 @@ class IntervalSearch:
     def _shrunk(self, ledger: Ledger, progress: Progress) -> Ledger:
         engine, goal = self.engine, ledger.goal
         ledger.aim(replace(goal, gap=max(goal.gap, COARSE_GAP)))  # a full pool will be replaced
-        engine.certify(ledger)
+        engine.certify(ledger, self._reserve_centre)
         ledger.aim(goal)
         rng = np.random.default_rng(self.settings.seed)
         shrinker = Shrinker(ledger, engine, rng, lambda better: _follow(better, progress))
@@ -116,7 +120,8 @@ def _follow(ledger: Ledger, progress: Progress) -> None:
     def publish() -> None:
         progress.amend(
             members=tuple(ledger.members),
-            error=ledger.proved,
+            error=ledger.error,
+            rounding=ledger.slack,
             epsilon=ledger.goal.epsilon,
             curve=ledger.curve.copy(),
             excluded=tuple((e.ones, e.cap) for e in ledger.exclusions),

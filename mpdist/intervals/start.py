@@ -6,18 +6,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mpdist.core import params
 from mpdist.core.arrays import Floats
+from mpdist.core.bound import Bound
 from mpdist.core.budget import Budget
 from mpdist.core.errors import SignChangeError
 from mpdist.core.oracles import Finding
-from mpdist.core.parametric import Solution
+from mpdist.core.parametric import SLACK, Solution
 from mpdist.intervals.engine import Engine
-from mpdist.intervals.ledger import SLACK, Ledger
-
-START_SHARE = 0.3
-"""Of the time left, the most that each plain solve takes once it has what the run needs."""
-CENTRE_SHARE = 0.7
-"""More for the centre's optimum, without which every later bound is poor."""
+from mpdist.intervals.ledger import Ledger
+from mpdist.point.checker import exact
+from mpdist.point.request import Depth, SolveRequest
 
 
 @dataclass(frozen=True)
@@ -25,16 +24,16 @@ class First:
     """The scenario that was solved first, its bound, and its solution if any was found."""
 
     f: Floats
-    bound: float
+    bound: Bound
     solutions: Sequence[Solution]
     central: bool = False
 
 
 @dataclass(frozen=True)
 class Reference:
-    value: float
+    value: Bound
     """R: 0 if the optimum may be zero, NaN if time ran out before that was known."""
-    bound: float
+    bound: Bound
     """A first bound on the pool's error."""
 
 
@@ -47,24 +46,24 @@ def find_first(engine: Engine, budget: Budget) -> First:
     while finding.solutions and engine.rescale(finding.solutions[0]):
         again = _solve_first(engine, f, central, budget)
         finding = again if again.solutions else finding
-    return First(f, finding.bound, finding.solutions, central)
+    return First(f, Bound.of(finding.bound), finding.solutions, central)
 
 
 def _solve_first(engine: Engine, f: Floats, central: bool, budget: Budget) -> Finding:
     if np.array_equal(engine.problem.lower, engine.problem.upper):  # this is the whole job
         return engine.optimum(f, budget, proof=True)
-    share = budget.share(CENTRE_SHARE if central else START_SHARE)
+    share = budget.share(params.SHARES.centre if central else params.SHARES.first_plan)
     finding = engine.optimum(f, share, proof=central)
     if not finding.solutions and finding.bound > -math.inf:
-        finding = engine.optimum(f, budget, proof=False, gap=1e9)
+        finding = engine.optimum(f, budget, proof=False, gap=params.ANY_GAP)
     return finding
 
 
-def hold_centre(engine: Engine, ledger: Ledger) -> None:
+def reserve_centre(engine: Engine, ledger: Ledger) -> None:
     """Adds the centre's optimum, so that an uncertified pool is no worse there than one solve."""
     if ledger.full or not ledger.width.any():
         return
-    centre, budget = (ledger.low + ledger.high) / 2, ledger.budget.share(START_SHARE)
+    centre, budget = (ledger.low + ledger.high) / 2, ledger.budget.share(params.SHARES.first_plan)
     found = engine.optimum(centre, budget.within(max(2.0, budget.spent)), proof=True)
     held = max(member.value(centre) for member in ledger.members)
     for solution in found.solutions[:1]:
@@ -97,21 +96,26 @@ def _stretched(ledger: Ledger, first: First) -> float:
 def bound_first_member(engine: Engine, ledger: Ledger) -> None:
     """One member's error is exactly its loss where its binaries cost most and the others least."""
     (member,) = ledger.members
-    f, plain = np.where(member.y, ledger.low, ledger.high), engine.tools.plain
-    q = plain.question(f, 0.0, ledger.budget.share(CENTRE_SHARE), [member])
-    q.abs_gap = ledger.target
-    found = plain.enumerate(q) or plain.solve(q)
-    ledger.prove(found.bound - member.value(f))
+    f = np.where(member.y, ledger.low, ledger.high)
+    request = SolveRequest(f, Depth.PROOF, known=member, abs_gap=ledger.target)
+    found = engine.prover.tools.point.solve(request, ledger.budget.share(params.SHARES.centre))
+    ledger.prove(Bound.of(found.bound).implying(_rounded_up(found.bound, -member.value(f))))
     ledger.offer(*found.solutions)
+
+
+def _rounded_up(*terms: float) -> float:
+    """Their sum, with room for the rounding of each. A huge end of an interval makes it count."""
+    return sum(terms) + 1e-15 * sum(abs(term) for term in terms if math.isfinite(term))
 
 
 def find_reference(engine: Engine, ledger: Ledger, first: First) -> Reference:
     """The optimum rises with f, so it lies between P(l)'s value and P(u)'s bound."""
     problem, budget, settings = engine.problem, ledger.budget, engine.settings
-    floor, ceiling = float(ledger.worth.max()), first.bound + float((ledger.high - first.f).sum())
+    floor, rise = float(ledger.worth.max()), float((ledger.high - first.f).sum())
+    ceiling = first.bound.implying(min(_rounded_up(first.bound, rise), _stretched(ledger, first)))
 
-    def reference() -> float:
-        return max(floor + problem.offset, -(ceiling + problem.offset))
+    def reference() -> Bound:
+        return max(exact(floor + problem.offset), ceiling.implying(-(ceiling + problem.offset)))
 
     def nothing() -> float:
         """A poor first member may pay a penalty that dwarfs the optimum, and its slack with it."""
@@ -120,26 +124,34 @@ def find_reference(engine: Engine, ledger: Ledger, first: First) -> Reference:
     def best_at_lowest(finding: Finding) -> float:
         return max([floor, *(solution.value(ledger.low) for solution in finding.solutions)])
 
-    ceiling = min(ceiling, _stretched(ledger, first))
     known = _proportional(ledger) and first.bound < math.inf  # every corner has the same optimum
     if floor + problem.offset <= ledger.slack and not known:
-        highest = engine.optimum(ledger.high, budget.share(START_SHARE), proof=True)
-        ceiling = min(ceiling, highest.bound)
+        highest = engine.optimum(ledger.high, budget.share(params.SHARES.first_plan), proof=True)
+        ceiling = min(ceiling, Bound.of(highest.bound))
     elif not known and not np.array_equal(first.f, ledger.low):
-        floor = best_at_lowest(engine.optimum(ledger.low, budget.share(START_SHARE), proof=False))
+        floor = best_at_lowest(
+            engine.optimum(ledger.low, budget.share(params.SHARES.first_plan), proof=False)
+        )
     needed = settings.abs_tolerance is None and settings.tolerance > 0
     if reference() <= nothing() and needed:
         # Before refusing, make sure that the doubt is in the model and not in a gap.
-        ceiling = min(ceiling, engine.optimum(ledger.high, budget, proof=True, gap=0.5).bound)
+        highest = engine.optimum(ledger.high, budget, proof=True, gap=0.5)
+        ceiling = min(ceiling, Bound.of(highest.bound))
         if reference() <= nothing():
             floor = best_at_lowest(engine.optimum(ledger.low, budget, proof=True, gap=0.5))
 
     # Away from the scenario that was solved, a rival gains at most what each cost can move.
     member = ledger.members[0]
     moves = float(np.where(member.y, first.f - ledger.low, ledger.high - first.f).sum())
-    bound = min(first.bound - member.value(first.f) + moves, ceiling - float(ledger.worth.max()))
+    bound = min(
+        first.bound.implying(_rounded_up(first.bound, -member.value(first.f), moves)),
+        ceiling.implying(_rounded_up(ceiling, -float(ledger.worth.max()))),
+    )
     if reference() > nothing():
         return Reference(reference(), bound)
     if needed and not budget.expired:
-        raise SignChangeError
-    return Reference(math.nan if needed else 0.0, bound)
+        centre = abs(member.value((ledger.low + ledger.high) / 2) + problem.offset)
+        raise SignChangeError.suggesting(
+            settings.tolerance * centre, "within the intervals", "near their centre"
+        )
+    return Reference(exact(math.nan if needed else 0.0), bound)

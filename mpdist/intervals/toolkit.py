@@ -6,42 +6,37 @@ from functools import cached_property
 
 from mpdist.core.arrays import Floats
 from mpdist.core.budget import Budget
-from mpdist.core.oracles import (
-    Finding,
-    LocalSearch,
-    NodeOracle,
-    NoLocalSearch,
-    RegretOracle,
-    Relaxation,
-    WholeTree,
-)
+from mpdist.core.oracles import Finding, NodeOracle
 from mpdist.core.problem import Problem
-from mpdist.intervals import mip_oracles as scip_oracles
+from mpdist.intervals import mip_oracles
 from mpdist.intervals.ledger import Ledger
-from mpdist.intervals.mip_oracles import HammingSearch, ScipRegret, ScipRelaxation
+from mpdist.intervals.mip_oracles import HammingSearch, MipRegret, ScipRelaxation
+from mpdist.intervals.oracles import LocalSearch, NoLocalSearch, RegretOracle, Relaxation, WholeTree
 from mpdist.intervals.regret import Q, QPlus
 from mpdist.intervals.scip_tree import ScipTree
 from mpdist.numerics.formulation import Completion, Formulation
 from mpdist.numerics.lp_tree import LpTree
-from mpdist.point import crosscheck as opinions
+from mpdist.point import crosscheck
 from mpdist.point.checker import BoundChecker, Routes
-from mpdist.point.solver import Plain
+from mpdist.point.request import Depth, SolveRequest
+from mpdist.point.solver import PointSolver
 from mpdist.settings import Settings
+from mpdist.solvers.base import MipSolver
+from mpdist.solvers.choose import mip_solver
 
 
 class Toolkit:
-    """`settings` name an algorithm and a backend; `named_backend` says that the user chose it.
+    """`settings` name an algorithm and a backend; `named_backend` says that the user chose it."""
 
-    CP-SAT is imported where it is used, because that takes half a second.
-    """
+    guesses = False
+    """Whether `guess` is quick and good enough to start a run from."""
 
     def __init__(self, problem: Problem, settings: Settings, named_backend: bool) -> None:
         self.problem, self.settings, self.named_backend = problem, settings, named_backend
 
     def prepare(self) -> None:
         """Compiles and loads what the oracles need, before the clock starts."""
-        if self.settings.backend == "cpsat":
-            import mpdist.solvers.cpsat  # noqa: F401
+        mip_solver(self.settings.capabilities.mip, self.settings)
 
     def close(self) -> None:
         """Ends any threads."""
@@ -55,53 +50,59 @@ class Toolkit:
         """The one that Q⁺ is built on."""
         return self.full
 
-    @property
-    def guesses(self) -> bool:
-        return type(self).guess is not Toolkit.guess
+    @cached_property
+    def solver(self) -> MipSolver:
+        return mip_solver(self.settings.capabilities.mip, self.settings, self.full.strong)
+
+    @cached_property
+    def point(self) -> PointSolver:
+        """REFIJAR's backend serves its completions only."""
+        settings = self.settings
+        settings = (
+            replace(settings, backend="scip") if settings.algorithm == "refijar" else settings
+        )
+        return PointSolver(self.problem, settings, formulation=self.full)
 
     def guess(self, f: Floats, budget: Budget) -> Finding | None:
         """A good solution of P(f) and some bound, from a family that has a quick way to them."""
         return None
 
-    @cached_property
-    def plain(self) -> Plain:
-        whole_run = self.settings.backend == "cpsat" and self.settings.algorithm != "refijar"
-        return Plain(self.full, self.settings, cpsat=whole_run)
-
     def optimise(self, f: Floats, gap: float, budget: Budget) -> Finding:
-        """P(f), with a bound that has been challenged."""
-        q = self.plain.question(f, gap, budget)
-        return self.plain.enumerate(q) or self.plain.solve(q)
+        """P(f), with a checked bound within the gap."""
+        return self.point.solve(SolveRequest(f, Depth.PROOF, gap=gap), budget)
 
     def sample(self, f: Floats, gap: float, budget: Budget) -> Finding:
         """P(f), where only the solution matters: the bound is true, but may be loose."""
-        if type(self).optimise is not Toolkit.optimise or self.plain.hardship:
-            return self.optimise(f, gap, budget)
-        q = self.plain.question(f, gap, budget)
-        return self.plain.enumerate(q) or self.plain.solve(q, proof=False)
+        return self.point.solve(SolveRequest(f, Depth.SOLUTION, gap=gap), budget)
 
     @property
     def exact(self) -> bool:
-        """Whether the oracles' bounds are proofs as they stand, and need no referee."""
-        settings = self.settings
-        if settings.backend == "cpsat" and settings.algorithm == "nuevo":
-            return not self.plain.hardship
-        return settings.backend in ("lagrangian", "glop")
+        """Whether the oracles' bounds are proofs as they stand, and need no check."""
+        if self.solver.exact and self.settings.algorithm == "nuevo":
+            return not self.point.hard
+        return self.settings.capabilities.safe_tree
 
-    def referee(self, ledger: Ledger) -> BoundChecker[QPlus]:
+    def checker(self, ledger: Ledger) -> BoundChecker[QPlus]:
         return BoundChecker(QPlus(self.full, ledger), self.routes())
 
+    referee = checker  # its released name
+
     def routes(self) -> Routes[QPlus]:
-        """How bounds on a pool's error are challenged. A family may have a better tree."""
-        hardship = self.plain.hardship
-        exact = self._on_cpsat if hardship and self.problem.traits.all_integer else None
-        return opinions.routes(self.full.model, self.settings, hardship, exact)
+        """How bounds on a pool's error are checked. A family may have a better tree."""
+        hard = self.point.hard
+        exact = self._on_cpsat if hard and self.problem.traits.all_integer else None
+        return crosscheck.routes(self.full.model, self.settings, hard, exact)
 
     def _on_cpsat(self, q: QPlus) -> Finding:
-        from mpdist.solvers.cpsat import CpSatRegret
-
         settings = replace(self.settings, faithful=False)
-        return CpSatRegret(self.full, q.ledger, settings, NoLocalSearch()).worst()
+        return self._cpsat_regret(q.ledger, settings, NoLocalSearch()).worst()
+
+    def _cpsat_regret(
+        self, ledger: Ledger, settings: Settings, search: LocalSearch
+    ) -> RegretOracle:
+        from mpdist.intervals.cpsat_regret import CpSatRegret  # it takes half a second
+
+        return CpSatRegret(self.full, ledger, settings, search)
 
     def local_search(self, ledger: Ledger) -> LocalSearch:
         if not self.settings.searches_locally:
@@ -109,18 +110,17 @@ class Toolkit:
         return HammingSearch(QPlus(self.full, ledger), self.settings)
 
     def regret_oracle(self, ledger: Ledger, search: LocalSearch) -> RegretOracle:
-        if self.settings.backend == "cpsat":
-            from mpdist.solvers.cpsat import CpSatRegret
-
-            return CpSatRegret(self.full, ledger, self.settings, search)
-        return ScipRegret(QPlus(self.formulation, ledger), self.settings, search)
+        if self.solver.exact:
+            return self._cpsat_regret(ledger, self.settings, search)
+        formulation = self.formulation if self.solver.lazy_rows else self.full
+        return MipRegret(QPlus(formulation, ledger), self.settings, search, self.solver)
 
     def linearised_oracle(self, ledger: Ledger, search: LocalSearch) -> RegretOracle:
-        return ScipRegret(Q(self.full, ledger), self.settings, search)
+        return MipRegret(Q(self.full, ledger), self.settings, search)
 
     def node_oracle(self, ledger: Ledger, search: LocalSearch) -> NodeOracle | WholeTree:
         q = QPlus(self.formulation, ledger)
-        if self.settings.backend == "scip" and not self.settings.faithful:
+        if self.settings.capabilities.lazy_rows and not self.settings.faithful:
             return ScipTree(q, self.settings, search)
         return LpTree(q, self.settings)
 
@@ -128,12 +128,8 @@ class Toolkit:
         return ScipRelaxation(QPlus(self.formulation.relaxed(), ledger), self.settings)
 
     def complete(self, task: Completion, budget: Budget) -> Finding:
-        return self.completer(self.settings.backend)(task, budget)
+        return self.completer(self.solver.name)(task, budget)
 
     def completer(self, backend: str) -> Callable[[Completion, Budget], Finding]:
-        if backend == "cpsat":
-            from mpdist.solvers import cpsat
-
-            return lambda task, budget: cpsat.complete(self.full, task, budget, self.settings)
-        seed = self.settings.seed
-        return lambda task, budget: scip_oracles.complete(self.full, task, budget, seed)
+        solver, seed = mip_solver(backend, self.settings, self.full.strong), self.settings.seed
+        return lambda task, budget: mip_oracles.complete(self.full, task, budget, seed, solver)

@@ -1,16 +1,16 @@
-"""Numbers that strain a floating-point solver, so that its word needs a second solver's."""
+"""Numbers that mislead a floating-point solver, so that its word needs a second solver's."""
 
 import numpy as np
 
 from mpdist.core.model import Model
 from mpdist.core.parametric import Parametric
-from mpdist.numerics.scaling import FAINT, LARGE, SMALL
+from mpdist.numerics.scaling import LARGE, SMALL, TINY
 
 NEARLY = 0.01
 """A coefficient is near-round if it is off three significant digits by less than this."""
 
 
-def hardship(problem: Parametric) -> str | None:
+def hard_numbers(problem: Parametric) -> str | None:
     """The row or cost that is hardest on a solver, in words; None if all are ordinary."""
     return _extreme_row(problem.model) or _near_round_row(problem.model) or penalty(problem)
 
@@ -46,9 +46,9 @@ def _near_round_row(model: Model) -> str | None:
 
 def penalty(problem: Parametric) -> str | None:
     costs = np.abs([problem.objective(end)[0] for end in (problem.low, problem.high)]).max(axis=0)
-    faint = (costs > 0) & (costs < 4 * FAINT * problem.unit) & ~problem.model.binary
-    if faint.any():
-        at = int(faint.argmax())
+    tiny = (costs > 0) & (costs < 4 * TINY * problem.unit) & ~problem.model.binary
+    if tiny.any():
+        at = int(tiny.argmax())
         return f"the cost of {problem.model.names[at]!r}, {costs[at]:.3g}, is dwarfed by the others"
     if not costs.any() or costs.max() < LARGE * (usual := np.quantile(costs[costs > 0], 0.1)):
         return None

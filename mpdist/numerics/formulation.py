@@ -9,11 +9,9 @@ from mpdist.core.arrays import Bools, Floats, Indices
 from mpdist.core.budget import Budget
 from mpdist.core.model import FEASIBILITY, Model, Rows
 from mpdist.core.parametric import Parametric, Solution
-from mpdist.numerics.safe_lp import SafeLp
-from mpdist.solvers import mathopt
+from mpdist.numerics.refinement import refined_vertices, widened_vertices
 
-REFINEMENTS = 3
-MENDING_S = 0.5
+REPAIR_S = 0.5
 """Granted even once time is up: a solver that was cut short may have no other point to give."""
 
 
@@ -57,10 +55,12 @@ class Formulation:
         else:
             cost, constant = self.problem.objective(f)
             cost, constant = cost / unit, constant / unit
-        return self.without_refused(replace(self.model, cost=cost, constant=constant))
+        return self.with_nogood_cuts(replace(self.model, cost=cost, constant=constant))
 
-    def without_refused(self, model: Model, since: int = 0) -> Model:
+    def with_nogood_cuts(self, model: Model, since: int = 0) -> Model:
         return model.with_rows(*self.nogood_cuts[since:]) if self.nogood_cuts[since:] else model
+
+    without_refused = with_nogood_cuts  # its released name
 
     def relaxed(self) -> "Formulation":
         """With x's integrality dropped."""
@@ -90,10 +90,9 @@ class Formulation:
         return None if loose else found
 
     def _checked(self, point: Floats, priced: Model, budget: Budget) -> Solution | None:
-        found = self.tight(point) or self._mended(point, priced, budget)
-        return found or self.problem.solution(point)
+        return self.tight(point) or self._repaired(point, priced, budget)
 
-    def _mended(self, point: Floats, priced: Model, budget: Budget) -> Solution | None:
+    def _repaired(self, point: Floats, priced: Model, budget: Budget) -> Solution | None:
         """Keeps the point's integers, and moves the rest to the best place for them.
 
         Rounding moves big-M rows, and a solver's tolerance can hide a cent in a billion.
@@ -101,40 +100,43 @@ class Formulation:
         model = self.model
         integers = np.flatnonzero(model.integer)
         point = np.where(model.integer, np.rint(point), point)
-        if self._refuse_by_row(point) or model.integer.all():
+        if self._cut_off_by_row(point):
             return None
+        loose = self.problem.solution(point)
         fixed = replace(model, cost=priced.cost).fixing(integers, point[integers])
-        if mathopt.is_empty(fixed):
-            return None
-        lp, none = SafeLp(fixed, integers[:0]), np.zeros(0)
-        budget = budget.overtime(MENDING_S) if budget.left < MENDING_S else budget
-        vertex = lp.solve(none, none, budget)
-        for _ in range(REFINEMENTS):
-            if vertex.point is None:
-                break
-            if found := self.tight(vertex.point):
+        if model.integer.all() or fixed.empty:
+            return loose
+        budget = budget.overtime(REPAIR_S) if budget.left < REPAIR_S else budget
+        for vertex in refined_vertices(fixed, budget):
+            if vertex.point is not None and (found := self.tight(vertex.point)):
                 return found
-            vertex = lp.refined(vertex, none, none, budget)
-        hopeless = vertex.value == -np.inf and not self.problem.solution(point)
-        if hopeless and model.binary[integers].all():
-            self._refuse(integers, point)
+        if loose:
+            return loose
+        if vertex.value > -np.inf:
+            for vertex in widened_vertices(fixed, budget):
+                if vertex.point is not None and (found := self.problem.solution(vertex.point)):
+                    return found
+                if vertex.value == -np.inf:
+                    break
+        if vertex.value == -np.inf and model.binary[integers].all():
+            self._cut_off(integers, point)
         return None
 
     def solutions(self, points: list[Floats], budget: Budget) -> list[Solution]:
         return [found for point in points if (found := self.solution(point, budget))]
 
-    def _refuse_by_row(self, point: Floats) -> bool:
+    def _cut_off_by_row(self, point: Floats) -> bool:
         """A broken row of binaries stays broken until one of them moves the right way."""
         model, matrix = self.model, self.model.rows.matrix
         for row, excess in model.broken_rows(point).items():
             span = slice(*matrix.indptr[row : row + 2])
             columns, pushes = matrix.indices[span], matrix.data[span] * excess > 0
             if model.binary[columns].all():
-                self._refuse(columns[pushes == (point[columns] > 0.5)], point)
+                self._cut_off(columns[pushes == (point[columns] > 0.5)], point)
                 return True
         return False
 
-    def _refuse(self, columns: Indices, point: Floats) -> None:
+    def _cut_off(self, columns: Indices, point: Floats) -> None:
         on = point[columns] > 0.5
         entries = (np.where(on, -1.0, 1.0), columns, [0, len(columns)])
         row = sparse.csr_array(entries, shape=(1, len(self.model)))

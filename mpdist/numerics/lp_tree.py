@@ -1,4 +1,4 @@
-"""A branch-and-bound tree on safe LP bounds. It is the thesis's own RyA, and the referee's proof.
+"""A branch-and-bound tree on safe LP bounds. It is the thesis's own RyA, and the checker's proof.
 
 A node closes only on a bound that `SafeLp` has proved, so GLOP's errors cost time and not truth.
 """
@@ -12,8 +12,8 @@ from mpdist.core.arrays import Floats
 from mpdist.core.model import Model
 from mpdist.core.oracles import Expansion, Node
 from mpdist.core.parametric import Solution
-from mpdist.numerics.formulation import REFINEMENTS
 from mpdist.numerics.presolve import Propagator
+from mpdist.numerics.refinement import refined_vertices, widened_vertices
 from mpdist.numerics.safe_lp import SafeLp, fix_by_reduced_costs
 from mpdist.numerics.subproblem import Subproblem
 from mpdist.settings import Settings
@@ -34,7 +34,9 @@ class LpTree:
         self._q, self._formulation, self._settings = q, q.formulation, settings
         self._model, self._news = q.model(), q.feed()
         self._integers = np.flatnonzero(self._model.integer)
-        self._lp = lp or SafeLp(self._model, self._integers, q.floor / q.unit, settings.backend)
+        self._lp = lp or SafeLp(
+            self._model, self._integers, q.floor / q.unit, settings.capabilities.lp
+        )
         weight, self._peak = q.branching(settings.branching_rule)
         self._weight = weight[self._integers]
 
@@ -52,7 +54,7 @@ class LpTree:
         if q.budget.expired:
             return Expansion(-np.inf, [node])
         if vertex.point is None:
-            return self._blind(node)
+            return self._without_lp(node)
 
         # A lazy formulation builds its solution from y alone, so any rounding is worth a look.
         y = vertex.point[self._integers]
@@ -84,7 +86,7 @@ class LpTree:
         if rows := self._news():
             self._lp.add(rows)
         while True:
-            vertex = self._lp.solve(node.state[0], node.state[1], q.budget)
+            vertex = q.heeded(self._lp.solve(node.state[0], node.state[1], q.budget))
             if vertex.point is None or vertex.value * q.unit <= q.threshold:
                 return vertex
             rounds += 1
@@ -95,8 +97,8 @@ class LpTree:
                 return vertex
             self._lp.add(cuts)
 
-    def _blind(self, node: Node) -> Expansion:
-        """The LP gave nothing to go by, so the rows themselves must."""
+    def _without_lp(self, node: Node) -> Expansion:
+        """The LP gave no point, so the node is propagated and split in the middle."""
         model = self._bounded(node)
         ends = Propagator(model.rows, model.integer).bounds(model.lower, model.upper)
         if (ends[0] > ends[1]).any():
@@ -122,21 +124,21 @@ class LpTree:
                 return Expansion(-np.inf, [node], [found])
             return Expansion(q.value(found) + q.slack / 8 if found else -np.inf)
         fixed = q.model().fixing(self._integers, node.state[0])
-        bound, none, last = node.bound, np.zeros(0), np.zeros(len(formulation.model))
-        for floor in (q.floor / q.unit, None):  # a floor changes the scaling, mostly for the better
-            lp = SafeLp(fixed, self._integers[:0], floor)
-            vertex = lp.solve(none, none, q.budget)
-            for _ in range(REFINEMENTS + 1):
+        bound, floor, size = node.bound, q.floor / q.unit, len(formulation.model)
+        # A floor changes the scaling, mostly for the better. The rows' room is used last.
+        attempts = (
+            (refined_vertices(fixed, q.budget, floor), formulation.tight),
+            (refined_vertices(fixed, q.budget), formulation.tight),
+            (refined_vertices(fixed, q.budget, floor), formulation.problem.solution),
+            (widened_vertices(fixed, q.budget, floor), formulation.problem.solution),
+        )
+        for vertices, accept in attempts:
+            for vertex in map(q.heeded, vertices):
                 if self._closes(bound := min(bound, vertex.value * q.unit)):
                     return Expansion(bound)
-                found = None if vertex.point is None else self._found(vertex.point)
+                found = None if vertex.point is None else accept(vertex.point[:size])
                 if found and q.value(found) > q.threshold:
                     return Expansion(-np.inf, [Node(bound, node.state)], [found])
-                last = last if vertex.point is None else vertex.point[: len(formulation.model)]
-                vertex = lp.refined(vertex, none, none, q.budget)
-        found = formulation.problem.solution(last)
-        if found and q.value(found) > q.threshold:
-            return Expansion(-np.inf, [Node(bound, node.state)], [found])
         return Expansion(bound)
 
     def _branch(self, node: Node, y: Floats, closed: float) -> Expansion:

@@ -2,6 +2,7 @@
 
 Any multipliers give a bound once the reduced costs are charged to the variables' bounds. The
 solver only suggests them: the bound is computed here, with room for every rounding error.
+It also holds for plans that break rows within their room, each of which costs its multiplier.
 """
 
 from dataclasses import replace
@@ -12,9 +13,9 @@ from scipy import sparse
 from mpdist.core.arrays import Floats, Indices
 from mpdist.core.budget import Budget
 from mpdist.core.model import Model, Rows
-from mpdist.numerics.presolve import EPSILON
-from mpdist.numerics.scaling import Scaled, bounded, equilibrated, scaled
-from mpdist.solvers import mathopt
+from mpdist.core.parametric import FINE
+from mpdist.numerics.presolve import EPSILON, with_implied_bounds
+from mpdist.numerics.scaling import Scaled, equilibrated, scaled
 from mpdist.solvers.glop import Vertex, WarmLp
 
 AS_WRITTEN = EPSILON
@@ -63,7 +64,7 @@ class DualBound:
         # numpy sums in pairs, above blocks of 16 terms.
         rounding = (min(len(terms) + 2, 48) * self._epsilon / 2 + AS_WRITTEN) * np.abs(terms).sum()
         sure = np.copysign(np.maximum(np.abs(reduced) - doubt, 0), reduced)
-        return float(terms.sum() + rounding), sure.astype(float)
+        return float(terms.sum() + rounding + np.abs(duals) @ self.rows.room), sure.astype(float)
 
 
 class SafeLp:
@@ -77,10 +78,10 @@ class SafeLp:
     ) -> None:
         self._scaled = scaled(model, floor)
         if not self._scaled.rescaled:
-            self._scaled = Scaled(bounded(model, floor), self._scaled.columns)
-        self._model, self._moving, self._backend = self._scaled.model, moving, backend
+            self._scaled = Scaled(with_implied_bounds(model, floor), self._scaled.columns)
+        self._model, self._moving = self._scaled.model, moving
         self.lower, self.upper = self._model.lower[moving], self._model.upper[moving]
-        self.empty = mathopt.is_empty(self._model)
+        self.empty = self._model.empty
         self._bound = DualBound(self._model.rows)
         if not self.empty:
             # A tame model keeps its own bounds, and with them its vertices.
@@ -108,18 +109,18 @@ class SafeLp:
         if self.empty:
             return Vertex(-np.inf)
         raw = self._lp.solve(lower, upper, budget)
-        if self._backend != "glop":  # SCIP gives no multipliers, so its word is only a claim
+        if not self._lp.gives_duals:  # the value is then only a claim
             return self._unscaled(raw)
         box = self._box(lower, upper)
         vertex = self._proved(raw, *box, self._bound)
         size = 0.0 if raw.point is None else np.abs(self._model.cost) @ np.abs(raw.point)
-        if vertex.value > raw.value + LOOSE * size and not budget.expired:
+        if vertex.value - vertex.forgivable > raw.value + LOOSE * size and not budget.expired:
             again = self._proved(self._lp.solve_afresh(lower, upper, budget), *box, self._bound)
             vertex = min(vertex, again, key=lambda found: found.value)
         return self._unscaled(vertex)
 
     def refined(self, vertex: Vertex, lower: Floats, upper: Floats, budget: Budget) -> Vertex:
-        """Solves again under a magnifying glass held over the point, for its last digits."""
+        """Iterative refinement: solves for the correction to the point, scaled up."""
         if vertex.point is None:
             return vertex
         model, (low, high) = self._model, self._box(lower, upper)
@@ -134,15 +135,16 @@ class SafeLp:
         room[np.abs(room) > FARTHEST * MOST_ZOOM] *= np.inf
         near = replace(model, rows=Rows(model.rows.matrix, *sides), lower=room[0], upper=room[1])
         lp, none = WarmLp(near, self._moving[:0]), np.zeros(0)
-        value, better, finely = vertex.value, None, DualBound(model.rows, fine=True)
+        least, better, finely = vertex, None, DualBound(model.rows, fine=True)
         for attempt in (lp.solve, lp.solve_afresh):
             raw = attempt(none, none, budget)
-            value = min(value, self._unscaled(self._proved(raw, low, high, finely)).value)
+            proved = self._unscaled(self._proved(replace(raw, point=point), low, high, finely))
+            least = min(least, proved, key=lambda found: found.value)
             if raw.point is not None:
                 better = (point + raw.point / zoom) * self._scaled.columns
-            if better is not None or value == -np.inf:
+            if better is not None or least.value == -np.inf:
                 break
-        return Vertex(value, better)
+        return Vertex(least.value, better, forgivable=least.forgivable)
 
     def _box(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
         low, high = self._model.lower.copy(), self._model.upper.copy()
@@ -158,7 +160,9 @@ class SafeLp:
             return Vertex(-np.inf if any(bound < 0 for bound in rays) else np.inf)
         bound, reduced = dual(cost, raw.duals, low, high)
         value = bound + constant + 2 * EPSILON * (abs(bound) + abs(constant))
-        return Vertex(value, raw.point, reduced[self._moving])
+        size = 0.0 if raw.point is None else np.abs(cost) @ np.abs(raw.point)
+        forgivable = min(np.abs(raw.duals) @ dual.rows.room, FINE * size)
+        return Vertex(value, raw.point, reduced[self._moving], forgivable=float(forgivable))
 
     def _unscaled(self, vertex: Vertex) -> Vertex:
         if not self._scaled.rescaled:
@@ -168,6 +172,7 @@ class SafeLp:
             vertex.value * factor,
             None if point is None else point * self._scaled.columns,
             None if reduced is None else reduced * factor,
+            forgivable=vertex.forgivable * factor,
         )
 
 

@@ -10,14 +10,12 @@ from scipy import sparse
 
 from mpdist.core.arrays import Bools, Floats
 from mpdist.core.model import Model, Rows
-from mpdist.numerics.presolve import EPSILON, Propagator, without_big_m
+from mpdist.numerics.presolve import with_implied_bounds, without_big_m
 
 LARGE, SMALL = 2.0**20, 2.0**-14
 """Numbers between these suit solvers' tolerances as they are."""
-FAINT = 2.0**-18
+TINY = 2.0**-18
 """A solver may take a cost below this for 0."""
-ELBOW_ROOM = 2.0**-8
-"""Implied bounds are loosened by this share, so that no vertex lies on one by accident."""
 TYPICAL = 16.0
 """The size that a continuous variable's values are brought to."""
 PASSES = 4
@@ -47,26 +45,26 @@ def is_well_scaled(model: Model) -> bool:
     ends = np.abs(np.r_[rows.matrix.data, rows.lower, rows.upper, model.lower, model.upper])
     ends = ends[(ends > 0) & (ends < np.inf)]
     plain = ends.max(initial=1) < LARGE and ends.min(initial=1) > SMALL
-    plain &= not _faint(model).any()
+    plain &= not _tiny(model).any()
     return bool(plain and (not costs.any() or SMALL < costs.max() < 16 * LARGE))
 
 
-def _faint(model: Model) -> Bools:
+def _tiny(model: Model) -> Bools:
     """Costs too small to be seen, on variables that may be large enough for them to count."""
     costs = np.abs(model.cost)
-    return (costs > 0) & (costs < FAINT) & (model.upper - model.lower > 1)
+    return (costs > 0) & (costs < TINY) & (model.upper - model.lower > 1)
 
 
 def for_solver(model: Model, floor: float | None) -> Scaled:
-    """As `scaled`, with the most that any faint costs can add in place of those costs."""
+    """As `scaled`, with the most that any tiny costs can add in place of those costs."""
     given = scaled(model, floor)
-    model, faint = given.model, _faint(given.model)
-    if not given.rescaled or not faint.any():
+    model, tiny = given.model, _tiny(given.model)
+    if not given.rescaled or not tiny.any():
         return given
-    most = (model.cost[faint] * [model.lower[faint], model.upper[faint]]).max(axis=0)
+    most = (model.cost[tiny] * [model.lower[tiny], model.upper[tiny]]).max(axis=0)
     unseen = replace(
         model,
-        cost=np.where(faint, 0.0, model.cost),
+        cost=np.where(tiny, 0.0, model.cost),
         constant=model.constant + float(most[most < np.inf].sum()),
     )
     return replace(given, model=unseen, blind=bool(np.isinf(most).any()))
@@ -76,7 +74,7 @@ def scaled(model: Model, floor: float | None = None) -> Scaled:
     """`model`, which maximises. Points worth less than `floor` may be left out."""
     if is_well_scaled(model):
         return Scaled(model, np.ones(len(model)))
-    model = bounded(model, floor)
+    model = with_implied_bounds(model, floor)
     if (model.lower > model.upper).any():
         return Scaled(model, np.ones(len(model)))
     # A variable held at zero must not set the scale of its rows, nor of the objective.
@@ -86,7 +84,7 @@ def scaled(model: Model, floor: float | None = None) -> Scaled:
     cost = model.cost * columns * live
     largest = float(np.abs(cost[model.lower < model.upper]).max(initial=0))
     objective = 1.0 if not largest or 1 < largest < LARGE else float(_power(largest)) / 2**12
-    if largest and _faint(replace(model, cost=cost / objective)).any():
+    if largest and _tiny(replace(model, cost=cost / objective)).any():
         objective = float(_power(largest)) / (8 * LARGE)  # as high as costs can safely go
     result = replace(
         model,
@@ -99,20 +97,6 @@ def scaled(model: Model, floor: float | None = None) -> Scaled:
     return Scaled(result, columns, objective, rescaled=True)
 
 
-def bounded(model: Model, floor: float | None = None) -> Model:
-    """With the bounds that its rows and `floor` imply. That is what cuts a penalty down to size."""
-    rows = model.rows
-    if floor is not None and floor > -np.inf:
-        least = floor - model.constant - 4 * EPSILON * (abs(floor) + abs(model.constant))
-        rows = Rows.stack([rows, Rows.of(model.cost[None], lower=least)], len(model))
-    lower, upper = Propagator(rows, model.integer).bounds(model.lower, model.upper)
-    if not (lower > upper).any():
-        sizes = np.abs([lower, upper])
-        room = ELBOW_ROOM * np.where(sizes < np.inf, sizes, 0).max(axis=0) * ~model.integer
-        lower, upper = np.maximum(model.lower, lower - room), np.minimum(model.upper, upper + room)
-    return replace(model, lower=lower, upper=upper)
-
-
 def equilibrated(rows: Rows) -> Rows:
     """Each row with its largest coefficient near 1."""
     matrix = rows.matrix.copy()
@@ -120,7 +104,7 @@ def equilibrated(rows: Rows) -> Rows:
     np.maximum.at(largest, row, np.abs(matrix.data))
     unit = _power(np.where(largest > 0, largest, 1.0))
     matrix.data /= unit[row]
-    return Rows(matrix, rows.lower / unit, rows.upper / unit)
+    return Rows(matrix, rows.lower / unit, rows.upper / unit, rows.room / unit)
 
 
 def _in_units(rows: Rows, columns: Floats) -> Rows:
@@ -128,7 +112,7 @@ def _in_units(rows: Rows, columns: Floats) -> Rows:
     parts = (matrix.data * columns[matrix.indices], matrix.indices.copy(), matrix.indptr.copy())
     result = sparse.csr_array(parts, shape=(len(rows), len(columns)))
     result.eliminate_zeros()
-    return Rows(result, rows.lower, rows.upper)
+    return replace(rows, matrix=result)
 
 
 def _column_units(model: Model) -> Floats:

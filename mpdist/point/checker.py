@@ -1,166 +1,185 @@
-"""No floating-point solve is taken at its word. The referee challenges each bound, and takes over
-from a route that has been shown wrong or has stalled.
+"""Where a bound gets its evidence. No other module raises a bound above `CLAIMED`.
+
+`exact` marks a bound that mpdist computed itself. `BoundChecker` takes a floating-point solver's
+claim to the safe tree, which may prove it (`exact`), and then to a second solver, which may prove
+it too (`confirmed`) or fail to refute it (`challenged`).
 """
 
+import logging
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
-from mpdist.core.budget import Budget, Proof
+from mpdist.core import params
+from mpdist.core.bound import NO_BOUND, Bound, Proof
+from mpdist.core.budget import Budget
 from mpdist.core.oracles import Finding, NodeOracle
 from mpdist.core.parametric import Solution
 from mpdist.numerics.frontier import BEST_FIRST_CAPACITY, Frontier
 from mpdist.numerics.subproblem import Subproblem
 
 Asked = TypeVar("Asked", bound=Subproblem)
+REFUTED = "a solver's bound was refuted by a solution, so a safer route went on"
 
-TREE_SHARE, RIVAL_SHARE = 0.08, 0.2
-"""Of the time that a claim took, how much each challenger gets on ordinary numbers."""
-LEAST_TREE_S, LEAST_RIVAL_S = 0.003, 0.005
-FIRST_SLICE_S = 10.0
+log = logging.getLogger(__name__)
+
+
+def exact(value: float, derivation: Any = None) -> Bound:
+    """For a bound from multipliers with room for rounding, or from whole-number arithmetic."""
+    return Bound(value, Proof.EXACT, derivation)
+
+
+def recorded(value: float, label: str) -> Bound:
+    """A bound from an earlier result, with the evidence that it earned then."""
+    return Bound(value, Proof(label or Proof.CLAIMED))
 
 
 @dataclass(frozen=True)
 class Routes(Generic[Asked]):
-    """Ways to answer a question that owe nothing to the solver that made a claim."""
+    """Ways to solve a subproblem that are independent of the solver that made a claim."""
 
     tree: Callable[[Asked], NodeOracle]
-    """Its bounds are proofs."""
+    """Its bounds are exact."""
     nodes: float
     """How many expansions the tree may always take, because it is likely to finish in them."""
-    rival: Callable[[Asked], Finding]
-    """A second solver."""
-    witness: Callable[[Asked], Finding]
-    """A third, for when the second must lead."""
-    hardship: str | None
+    second: Callable[[Asked], Finding]
+    """Another solver."""
+    third: Callable[[Asked], Finding]
+    """It checks the second, when that has to lead."""
+    hard: str | None
     """Why the numbers call for two whole proofs, if they do."""
+    exact_only: bool = False
+    """Whether the tree alone may give bounds."""
 
 
 class BoundChecker(Generic[Asked]):
-    def __init__(self, question: Asked, routes: Routes[Asked]) -> None:
-        self._q, self._routes = question, routes
+    def __init__(self, subproblem: Asked, routes: Routes[Asked]) -> None:
+        self._q, self._routes = subproblem, routes
         self.refuted = False
 
     @property
-    def needs_two_proofs(self) -> bool:
-        """Whether a claim is likely to take a second solver's whole proof."""
-        return self._wary and not self._routes.nodes
-
-    def challenge(self, claim: float, took: float, budget: Budget) -> float:
-        """A bound that stands: the claim, or a weaker one. The claim `took` that many seconds."""
-        return self._challenge(claim, took, budget, self._routes.rival)
-
-    def _challenge(
-        self, claim: float, took: float, budget: Budget, rival: Callable[[Asked], Finding]
-    ) -> float:
-        q, routes = self._q, self._routes
-        if budget.expired or claim == math.inf:
-            return math.inf
-        level = max(claim, q.threshold)
-        allowed = min(max(TREE_SHARE * took, LEAST_TREE_S), budget.left / 3)
-        # The root is worth more time than the rest: its bound is often all that is needed.
-        tree_budget = budget if routes.nodes else budget.share(0.5).within(max(took / 4, 0.01))
-        safe, found = self._search(q.raised(level, tree_budget), routes.nodes, allowed)
-        if safe <= level + q.slack / 2 or self._refutes(found, level) or budget.expired:
-            # A tree that had the whole time, and found nothing, has still been a challenge.
-            whole_time = not found and budget.expired and safe < math.inf
-            if whole_time and safe > level + q.slack / 2 and not self._wary:
-                budget.tally.rest_on(Proof.CHALLENGED)
-                return level
-            return safe
-        if self._wary:
-            second = self._ask(rival, level, budget)
-        else:
-            second = rival(q.raised(level, budget.within(max(RIVAL_SHARE * took, LEAST_RIVAL_S))))
-        if self._refutes(list(second.solutions), level):
-            return safe
-        confirmed = second.bound <= level + q.slack / 2
-        stands = max(level, second.bound) if self._wary else level
-        if stands < safe:
-            budget.tally.rest_on(Proof.CONFIRMED if confirmed or self._wary else Proof.CHALLENGED)
-        return min(stands, safe)
+    def claim_share(self) -> float:
+        """Of the time left, what a method may spend on its claims before they are checked."""
+        routes, shares = self._routes, params.SHARES
+        if routes.exact_only and not routes.nodes:
+            return shares.method_before_exact_proof
+        hard = self._two_proofs and not routes.nodes
+        return shares.method_before_second_proof if hard else shares.method
 
     @property
-    def _wary(self) -> bool:
-        return self.refuted or self._routes.hardship is not None
+    def _two_proofs(self) -> bool:
+        return self.refuted or self._routes.hard is not None
 
-    def _refutes(self, found: list[Solution], level: float) -> bool:
+    def check(self, claim: float, took: float, budget: Budget) -> Bound:
+        """The claim with its evidence, or a weaker bound. A solver `took` that long to prove it."""
+        return self._check(claim, took, budget, self._routes.second)
+
+    def _check(
+        self, claim: float, took: float, budget: Budget, solver: Callable[[Asked], Finding]
+    ) -> Bound:
+        q = self._q
+        if budget.expired or claim == math.inf:
+            return NO_BOUND
+        level = max(claim, q.threshold)
+        safe, found = self._try_tree(level, took, budget)
+        if safe <= level + q.slack / 2 or self._refutes(found, level) or self._routes.exact_only:
+            return safe
+        second = self._second_opinion(solver, level, took, budget)
+        if self._refutes(second.solutions, level) or second.bound == math.inf:
+            return safe
+        if second.bound <= level + q.slack / 2 or self._two_proofs:
+            checked = Bound(max(level, second.bound), Proof.CONFIRMED)
+        else:
+            checked = Bound(level, Proof.CHALLENGED)
+        log.debug("claim %.9g: %s at %.9g; safe tree %.9g", claim, checked.evidence, checked, safe)
+        return min(safe, checked)
+
+    def _try_tree(self, level: float, took: float, budget: Budget) -> tuple[Bound, list[Solution]]:
+        """The tree's bound at its end, at its first counterexample, or once past both limits."""
+        nodes, check = self._routes.nodes, params.CHECK
+        if not nodes:  # the root is worth more time than the rest: its bound is often enough
+            budget = budget.share(params.SHARES.safe_root).within(max(took / 4, 0.01))
+        until = budget.within(
+            min(max(check.tree_effort * took, check.least_tree_s), budget.left / 3)
+        )
+        trial, bound = self._q.with_cutoff(level, budget), NO_BOUND
+        for count, (bound, found) in enumerate(self._expansions(trial, capacity=0), 1):
+            if better := [s for s in found if trial.value(s) > trial.threshold]:
+                return bound, better
+            if count >= nodes and until.expired:
+                break
+        return bound, []
+
+    def _second_opinion(
+        self, solver: Callable[[Asked], Finding], level: float, took: float, budget: Budget
+    ) -> Finding:
+        """A challenge has a least time, and counts only once the solver has a bound of its own."""
+        q, check = self._q, params.CHECK
+        if self._two_proofs:
+            return solver(q.with_cutoff(level, budget))
+        seconds = max(check.second_effort * took, check.least_second_s)
+        if budget.left < check.least_second_s:
+            budget = budget.overtime(check.least_second_s)
+        while True:
+            found = solver(q.with_cutoff(level, part := budget.within(seconds)))
+            if found.bound < math.inf or found.solutions or budget.expired or not part.expired:
+                return found
+            seconds *= 4
+
+    def _refutes(self, found: Sequence[Solution], level: float) -> bool:
         q = self._q
         if not (better := [solution for solution in found if q.value(solution) > level]):
             return False
+        log.debug("the claim %.9g is refuted", level)
         self.refuted = True
-        q.budget.tally.note("a solver's bound was refuted by a solution, so a safer route went on")
+        q.budget.tally.note(REFUTED)
         q.offer(*better)
         return True
 
-    def _ask(self, rival: Callable[[Asked], Finding], level: float, budget: Budget) -> Finding:
-        q = self._q
-
-        def refuting(finding: Finding) -> bool:
-            return any(q.value(solution) > level for solution in finding.solutions)
-
-        return in_slices(lambda part: rival(q.raised(level, part)), budget, refuting)
-
-    def _search(self, trial: Asked, nodes: float, seconds: float) -> tuple[float, list[Solution]]:
-        """The tree's bound, at its end, its first solution, or once past both limits."""
-        until, tree, count = trial.budget.within(seconds), self._routes.tree(trial), 0
-        frontier = Frontier(tree.root(), capacity=0)  # depth first meets solutions soonest
-        while frontier and not (trial.budget.expired or (count >= max(nodes, 1) and until.expired)):
-            if taken := frontier.take(tree.batch, trial.threshold):
-                expansion, count = tree.expand(taken), count + 1
-                frontier.absorb(expansion)
-                if found := [s for s in expansion.solutions if trial.value(s) > trial.threshold]:
-                    return max(frontier.bound, trial.floor), found
-        return max(frontier.bound, trial.floor), []
-
-    def take_over(self, report: Callable[[float], None]) -> None:
-        """Answers the question by the safer routes, and reports each bound that stands."""
+    def take_over(self, report: Callable[[Bound], None]) -> None:
+        """Solves the subproblem without the first solver, and reports each bound that stands."""
         q, routes = self._q, self._routes
+        log.debug("the safe tree and the second solver take over")
         if routes.nodes and self.run_tree(report, routes.nodes):
             return
-        started, lead, claim = q.budget.spent, q.budget.share(0.6), math.inf
-        while not lead.expired:
-            finding = self._ask(routes.rival, q.threshold, lead)
-            claim = min(claim, finding.bound)
-            if not q.offer(*finding.solutions):
-                break
-        report(bound := self._challenge(claim, q.budget.spent - started, q.budget, routes.witness))
-        if bound > q.threshold + q.slack / 2:
-            self.run_tree(report, math.inf)
+        if not routes.exact_only:
+            started, claim = q.budget.spent, math.inf
+            lead = q.budget.share(params.SHARES.second_solver_leading)
+            while not lead.expired:
+                finding = routes.second(q.with_cutoff(q.threshold, lead))
+                claim = min(claim, finding.bound)
+                if not q.offer(*finding.solutions):
+                    break
+            report(bound := self._check(claim, q.budget.spent - started, q.budget, routes.third))
+            if bound <= q.threshold + q.slack / 2:
+                return
+        self.run_tree(report, math.inf)
 
-    def run_tree(self, report: Callable[[float], None], nodes: float) -> bool:
-        """Whether it came to an end."""
-        q, count = self._q, 0
+    def run_tree(self, report: Callable[[Bound], None], nodes: float) -> bool:
+        """Solves the subproblem by the safe tree. False if it stopped for want of nodes."""
+        q, floor = self._q, self._q.floor
+        if not nodes:
+            return False
+        capacity = BEST_FIRST_CAPACITY if floor > -math.inf else 0
+        for count, (bound, found) in enumerate(self._expansions(q, capacity), 1):
+            q.offer(*found)
+            report(bound)
+            if q.floor > floor and abs(floor) > 1000 * abs(q.floor):
+                return self.run_tree(report, nodes - count)  # it was scaled for a far worse plan
+            if count >= nodes:
+                return bound <= q.threshold + q.slack / 2
+        return True
+
+    def _expansions(self, q: Asked, capacity: int) -> Iterator[tuple[Bound, Sequence[Solution]]]:
+        """After each expansion, the whole tree's bound and the solutions met."""
         if q.budget.expired:
-            return True
+            return
         tree, floor = self._routes.tree(q), q.floor
-        frontier = Frontier(tree.root(), BEST_FIRST_CAPACITY if floor > -math.inf else 0)
-        while frontier and count < nodes and not q.budget.expired:
+        frontier = Frontier(tree.root(), capacity)
+        while frontier and not q.budget.expired:
+            found: Sequence[Solution] = ()
             if taken := frontier.take(tree.batch, q.threshold):
-                expansion, count = tree.expand(taken), count + 1
-                q.offer(*expansion.solutions)
-                frontier.absorb(expansion)
-            report(max(frontier.bound, q.floor))
-            if _much_higher(q.floor, floor):  # the tree's units were chosen for a far worse plan
-                return self.run_tree(report, nodes - count)
-        return not frontier or q.budget.expired
-
-
-def in_slices(
-    solve: Callable[[Budget], Finding],
-    budget: Budget,
-    enough: Callable[[Finding], bool] = lambda _: False,
-) -> Finding:
-    """Ever longer tries of a solver that is deaf to a request to stop, which is heard between."""
-    bound, seconds = math.inf, FIRST_SLICE_S
-    while True:
-        part = budget.within(seconds if budget.left > 3 * seconds else math.inf)
-        finding = solve(part)
-        bound, seconds = min(bound, finding.bound), 4 * seconds
-        if budget.expired or not part.expired or enough(finding):
-            return Finding(bound, finding.solutions)
-
-
-def _much_higher(floor: float, before: float) -> bool:
-    return floor > before and abs(before) > 1000 * abs(floor)
+                frontier.absorb(expansion := tree.expand(taken))
+                found = expansion.solutions
+            yield exact(max(frontier.bound, floor)), found

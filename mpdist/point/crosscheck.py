@@ -1,74 +1,81 @@
-"""The routes by which any model's bounds are challenged."""
+"""The tree and the solvers that check bounds on any model."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from mpdist.core.budget import Budget
+from mpdist.core import params
 from mpdist.core.model import Model
 from mpdist.core.oracles import Finding
-from mpdist.intervals.mip_oracles import checked
-from mpdist.numerics.formulation import Formulation
 from mpdist.numerics.lp_tree import LpTree
+from mpdist.numerics.mip import maximise
+from mpdist.numerics.presolve import with_implied_bounds
 from mpdist.numerics.subproblem import Subproblem
 from mpdist.point.checker import Asked, Routes
 from mpdist.settings import Settings
-from mpdist.solvers.highs import Limits, run_highs
-from mpdist.solvers.scip import TIGHT_FEASTOL, Options, Tuning, run_scip
-
-FEW_INTEGERS, FEW_HARD_INTEGERS = 20, 64
-"""With no more integer variables than this, a plain tree is likely to finish."""
-MOST_NODES, TREE_WORK, HARD_TREE_WORK = 4000, 500_000, 2_000_000
-"""Such a tree may take this many nodes, and this many nodes times non-zeros."""
-
-NO_REDUCTIONS: Tuning = {
-    **TIGHT_FEASTOL,
-    "presolve": "OFF",
-    "separating": "OFF",
-    "conflict/enable": False,
-    "misc/allowstrongdualreds": False,
-    "misc/allowweakdualreds": False,
-    "misc/usesymmetry": 0,
-}
-"""SCIP without the parts that lose solutions on hard numbers."""
+from mpdist.solvers.base import Options
+from mpdist.solvers.highs import Highs
+from mpdist.solvers.tunings import NO_REDUCTIONS
 
 
 def routes(
     model: Model,
     settings: Settings,
-    hardship: str | None,
+    hard: str | None,
     on_cpsat: Callable[[Asked], Finding] | None,
 ) -> Routes[Asked]:
-    """`on_cpsat` is given for a model that CP-SAT can take, and leads on hard numbers."""
-    safe = replace(settings, backend="glop", faithful=False, branching="auto")
-    free = int((model.integer & (model.lower < model.upper)).sum())
-    few = free <= (FEW_HARD_INTEGERS if hardship else FEW_INTEGERS)
-    work = (HARD_TREE_WORK if hardship else TREE_WORK) // max(model.rows.matrix.nnz, 1)
-    exact = on_cpsat if hardship and settings.backend != "cpsat" else None
+    """For claims of the backend in `settings`. `on_cpsat` is given if CP-SAT can take the model."""
+    solvers: dict[str, Callable[[Asked], Finding]] = {
+        **({"cpsat": on_cpsat} if hard and on_cpsat else {}),
+        "highs": functools.partial(on_highs, widen=bool(hard)),
+        "scip": functools.partial(on_cautious_scip, widen=bool(hard)),
+    }
+    second, third = sorted(solvers, key=lambda name: name == settings.capabilities.mip)[:2]
     return Routes(
-        tree=lambda question: LpTree(question, safe),
-        nodes=max(1, min(MOST_NODES, work)) if few else 0,
-        rival=exact or on_highs,
-        witness=on_highs if exact else on_cautious_scip,
-        hardship=hardship,
+        tree=lambda subproblem: LpTree(subproblem, for_safe_tree(settings)),
+        nodes=_tree_nodes(model, bool(hard)),
+        second=solvers[second],
+        third=solvers[third],
+        hard=hard,
+        exact_only=settings.exact_only,
     )
 
 
-def on_highs(q: Subproblem) -> Finding:
-    gap = 0.0 if q.threshold > -np.inf else 0.01
-    limits = Limits(q.threshold / q.unit, q.floor / q.unit, gap)
-    return checked(q.formulation, q.model(), q.budget, lambda m: run_highs(m, q.budget, limits))
+def for_safe_tree(settings: Settings) -> Settings:
+    return replace(settings, backend="glop", faithful=False, branching="auto")
 
 
-def on_cautious_scip(q: Subproblem) -> Finding:
-    cutoff = q.threshold / q.unit if q.threshold > -np.inf else None
-    options = Options(cutoff, floor=q.floor / q.unit, seed=1, tuning=NO_REDUCTIONS)
-    return checked(q.formulation, q.model(), q.budget, lambda m: run_scip(m, q.budget, options))
+def _tree_nodes(model: Model, hard: bool) -> int:
+    check, free = params.CHECK, model.integer & (model.lower < model.upper)
+    if free.sum() > (check.few_hard_integers if hard else check.few_integers):
+        return 0
+    if np.isinf(model.upper - model.lower)[free].any():
+        implied = with_implied_bounds(model)
+        if np.isinf(implied.upper - implied.lower)[free].any():
+            return check.unbounded_nodes
+    work = (check.hard_tree_work if hard else check.tree_work) // max(model.rows.matrix.nnz, 1)
+    return max(1, min(check.most_nodes, work))
 
 
-def any_solution(formulation: Formulation, budget: Budget) -> bool:
-    model = replace(formulation.model, cost=np.zeros(len(formulation.model)))
-    return bool(
-        checked(formulation, model, budget, lambda m: run_scip(m, budget, Options())).solutions
-    )
+def on_highs(q: Subproblem, widen: bool = False) -> Finding:
+    options = replace(_above_threshold(q), relative_gap=0.0 if q.threshold > -np.inf else 0.01)
+    return maximise(q.formulation, _model(q, widen), q.budget, options, Highs())
+
+
+def on_cautious_scip(q: Subproblem, widen: bool = False) -> Finding:
+    options = replace(_above_threshold(q), seed=1, tuning=NO_REDUCTIONS)
+    return maximise(q.formulation, _model(q, widen), q.budget, options)
+
+
+def _above_threshold(q: Subproblem) -> Options:
+    return Options(q.threshold / q.unit if q.threshold > -np.inf else None, floor=q.floor / q.unit)
+
+
+def _model(q: Subproblem, widen: bool) -> Model:
+    """A penalty can make the rows' room worth much, and a solver need not use its tolerance."""
+    model = q.model()
+    if not widen or q.fine:
+        return model
+    return replace(model, rows=with_implied_bounds(model, q.floor / q.unit).rows.widened())

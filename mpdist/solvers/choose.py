@@ -4,9 +4,10 @@ from dataclasses import replace
 
 from mpdist.core.errors import UnsupportedError
 from mpdist.core.method import Request
+from mpdist.core.methods import METHODS
 from mpdist.core.parametric import Traits
-from mpdist.intervals.methods import METHODS
 from mpdist.settings import Settings
+from mpdist.solvers.base import MipSolver
 
 BACKENDS_OF = {name: method.backends for name, method in METHODS.items()}
 
@@ -25,10 +26,25 @@ def choose(settings: Settings, traits: Traits) -> Settings:
             if not (objection := _objection(chosen, traits, named)):
                 return chosen
             objections.append(objection)
-    raise UnsupportedError(objections[-1] if len(algorithms) == 1 else _telling(objections))
+    raise UnsupportedError(objections[-1] if len(algorithms) == 1 else _most_specific(objections))
 
 
-def _telling(objections: list[str]) -> str:
+def mip_solver(name: str, settings: Settings, strong: bool = False) -> MipSolver:
+    """Each is imported on first use, since CP-SAT takes half a second."""
+    if name == "cpsat":
+        from mpdist.solvers.cpsat import CpSat
+
+        return CpSat(settings, strong)
+    if name == "highs":
+        from mpdist.solvers.highs import Highs
+
+        return Highs()
+    from mpdist.solvers.scip import SCIP
+
+    return SCIP
+
+
+def _most_specific(objections: list[str]) -> str:
     return next((text for text in objections if " runs on " not in text), objections[0])
 
 
@@ -38,11 +54,11 @@ def _objection(settings: Settings, traits: Traits, named_backend: bool) -> str |
         return f"{method.name} is for {method.kind}, and this problem has {traits.kind}"
     if backend not in method.backends:
         return f"{method.name} runs on {', '.join(method.backends)}, not on backend={backend}"
-    if backend == "lagrangian" and not traits.lagrangian:
+    if settings.capabilities.family_only and not traits.lagrangian:
         return "backend=lagrangian is for plant location problems only"
-    if backend == "lagrangian" and settings.faithful:
+    if settings.capabilities.family_only and settings.faithful:
         return "backend=lagrangian is not in the thesis, so it cannot be faithful"
-    if backend == "cpsat" and not traits.all_integer:
+    if settings.capabilities.whole_numbers and not traits.all_integer:
         return "backend=cpsat needs bounded integer variables, and short decimals in the rows"
     own_branching = settings.branching != "auto"
     return method.objection(

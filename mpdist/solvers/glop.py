@@ -36,6 +36,8 @@ class Vertex:
     reduced_costs: Floats | None = None
     duals: Floats | None = None
     """The rows' multipliers, or for an infeasible LP a ray of them."""
+    forgivable: float = 0.0
+    """The part of a safe value that only allows for the rows' room, up to a rounding's worth."""
 
 
 class WarmLp:
@@ -47,6 +49,7 @@ class WarmLp:
         """Without `rescale`, GLOP takes the model in the units given."""
         self._model = replace(model, integer=np.zeros(len(model), bool))
         self._moving, self._backend, self._rescale = moving, backend, rescale
+        self.gives_duals = _SOLVERS[backend] == parameters_pb2.SOLVER_TYPE_GLOP
         self._wanted = model_parameters_pb2.ModelSolveParametersProto()
         self._wanted.variable_values_filter.skip_zero_values = True
         self._wanted.dual_values_filter.skip_zero_values = True
@@ -97,7 +100,7 @@ class WarmLp:
 
     def _solve(self, lower: Floats, upper: Floats, budget: Budget, warm: bool) -> Vertex:
         parameters = mathopt.timed_parameters(budget)
-        if self._backend == "glop":
+        if self.gives_duals:
             glop = parameters.glop
             glop.use_preprocessing = False  # it would keep neither the basis nor a ray
             glop.use_dual_simplex = not (warm and self._repriced)

@@ -1,97 +1,71 @@
-"""One call to HiGHS, which OR-Tools carries: a second opinion that shares no code with SCIP."""
+"""HiGHS as a MIP solver. It shares no code with SCIP, so each can check the other."""
 
-import contextlib
-import ctypes
-import functools
-import os
-import threading
-from collections.abc import Iterator
-from dataclasses import dataclass
+import math
 
 import numpy as np
-from ortools.math_opt import callback_pb2, parameters_pb2
-from ortools.math_opt.core.python import solver
 
 from mpdist.core.budget import Budget
 from mpdist.core.model import Model
-from mpdist.numerics.scaling import for_solver
-from mpdist.solvers import mathopt
-from mpdist.solvers.mathopt import Answer
+from mpdist.solvers.base import LONGEST_SOLVE_S, Answer, Options
+from mpdist.solvers.highs_import import highspy
 
-_muting = threading.Lock()
-_muted: list[int | None] = []
-
-
-@dataclass(frozen=True)
-class Limits:
-    cutoff: float = -np.inf
-    """Look only above this value."""
-    floor: float = -np.inf
-    """As for SCIP."""
-    gap: float = 0.0
-    abs_gap: float = 0.0
+_Status = highspy.HighsModelStatus
+_STOPPED = (_Status.kOptimal, _Status.kTimeLimit, _Status.kSolutionLimit, _Status.kInterrupt)
 
 
-def run_highs(model: Model, budget: Budget, limits: Limits) -> Answer:
-    """HiGHS's word on the model. It cannot be interrupted, so `budget` should be short."""
-    cutoff, floor = limits.cutoff, limits.floor
-    given = for_solver(model, floor)
-    if mathopt.is_empty(given.model):
-        return Answer(max(cutoff, floor), [])
-    if budget.expired:
-        return Answer(np.inf, [])
-    parameters = mathopt.timed_parameters(budget)
-    parameters.relative_gap_tolerance = limits.gap
-    parameters.absolute_gap_tolerance = limits.abs_gap / given.objective
-    parameters.highs.int_options["threads"] = 1
-    parameters.highs.double_options["mip_feasibility_tolerance"] = 1e-8 if given.rescaled else 1e-6
-    if cutoff > -np.inf and model.integer.any():  # HiGHS states it for a minimisation
-        parameters.highs.double_options["objective_bound"] = -cutoff / given.objective
-    budget.tally.count("highs")
-    with mathopt.surviving(budget), _without_c_output():
-        result = solver.solve(
-            mathopt.model_proto(given.model),
-            parameters_pb2.SOLVER_TYPE_HIGHS,
-            parameters_pb2.SolverInitializerProto(),
-            parameters,
-            mathopt.hinted(None),
-            None,
-            callback_pb2.CallbackRegistrationProto(),
-            None,
-            None,
-        )
-        answer = mathopt.read_answer(result, len(model))
-        points = [point * given.columns for point in answer.points]
-        return Answer(max(given.bound(max(answer.bound, cutoff / given.objective)), floor), points)
-    return Answer(np.inf, [])
+class Highs:
+    name, exact, lazy_rows = "highs", False, False
+
+    def solve(self, model: Model, budget: Budget, options: Options) -> Answer:
+        highs = _loaded(model, budget, options)
+        highs.cbMipInterrupt += lambda event: event.interrupt(budget.stop.requested)
+        # HiGHS fixes its number of threads at a thread's first solve, which may be the user's.
+        highs.resetGlobalScheduler(True)
+        highs.run()
+        highs.resetGlobalScheduler(True)
+        status, info = highs.getModelStatus(), highs.getInfo()
+        budget.tally.count(self.name, max(info.mip_node_count, 0))
+        cutoff = -math.inf if options.cutoff is None else options.cutoff
+        if status in (_Status.kInfeasible, _Status.kObjectiveBound):
+            return Answer(cutoff, [])
+        if status in (_Status.kUnbounded, _Status.kUnboundedOrInfeasible):
+            return Answer(math.inf, [], maybe_unbounded=True)
+        if status not in _STOPPED:
+            budget.tally.note(f"a solver failed: HiGHS: {highs.modelStatusToString(status)}")
+            return Answer(math.inf, [])
+        solution = highs.getSolution()
+        points = [np.array(solution.col_value)] if solution.value_valid else []
+        if model.integer.any():
+            bound = -info.mip_dual_bound
+        else:
+            bound = -info.objective_function_value if status == _Status.kOptimal else math.inf
+        return Answer(max(bound, cutoff) if abs(bound) < 1e19 else math.inf, points)
 
 
-@contextlib.contextmanager
-def _without_c_output() -> Iterator[None]:
-    """HiGHS prints a stray line now and then, which would spoil JSON or CSV on standard output.
-
-    Only C's `stdout` is turned aside. Python writes to the descriptor, and is not affected.
-    """
-    if (streams := _c_streams()) is None:
-        yield
-        return
-    stdout, nowhere = streams
-    with _muting:
-        _muted.append(stdout.value)
-        stdout.value = nowhere
-    try:
-        yield
-    finally:
-        with _muting:
-            stdout.value = _muted.pop()
-
-
-@functools.cache
-def _c_streams() -> tuple[ctypes.c_void_p, int] | None:
-    libc = ctypes.CDLL(None)
-    libc.fopen.restype = ctypes.c_void_p
-    for name in ("__stdoutp", "stdout"):
-        if hasattr(libc, "gnu_get_libc_version") == (name == "stdout"):
-            with contextlib.suppress(ValueError):
-                return ctypes.c_void_p.in_dll(libc, name), libc.fopen(os.devnull.encode(), b"w")
-    return None
+def _loaded(model: Model, budget: Budget, options: Options) -> "highspy.Highs":
+    """HiGHS states its cutoff for a minimisation, so it is given one."""
+    highs, matrix = highspy.Highs(), model.rows.matrix.copy()  # type: ignore[no-untyped-call]
+    matrix.sum_duplicates()
+    settings: dict[str, bool | int | float] = {
+        "output_flag": False,
+        "threads": 1,
+        "time_limit": min(budget.left, LONGEST_SOLVE_S),
+        "random_seed": options.seed % (2**31 - 1),
+        "mip_rel_gap": float(options.relative_gap),
+        "mip_abs_gap": float(options.absolute_gap),
+        "mip_feasibility_tolerance": 1e-8 if options.rescaled else 1e-6,
+    }
+    if options.nodes is not None:
+        settings["mip_max_nodes"] = options.nodes
+    if options.cutoff is not None and model.integer.any():
+        settings["objective_bound"] = -float(options.cutoff)
+    for name, value in settings.items():
+        highs.setOptionValue(name, value)
+    sizes = (len(model), len(model.rows), matrix.nnz)
+    form = (int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), -model.constant)
+    vectors = (-model.cost, model.lower, model.upper, model.rows.lower, model.rows.upper)
+    entries = (matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data)
+    highs.passModel(*sizes, *form, *vectors, *entries, model.integer.astype(np.int32))
+    if options.hint is not None:
+        highs.setSolution(len(model), np.arange(len(model), dtype=np.int32), options.hint)
+    return highs

@@ -1,12 +1,11 @@
 """Arrays to and from MathOpt's protocol buffers.
 
 MathOpt's object layer makes a Python object for every variable and cannot report a solve that
-ended at its cutoff, so the backends speak to the solver binding beneath it.
+ended at its cutoff, so mpdist speaks to the solver binding beneath it.
 """
 
 import contextlib
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,17 +14,7 @@ from ortools.math_opt import model_parameters_pb2, model_pb2, parameters_pb2, re
 from mpdist.core.arrays import Floats
 from mpdist.core.budget import Budget
 from mpdist.core.model import Model, Rows
-
-LONGEST_SOLVE_S = 1e8
-
-
-@dataclass(frozen=True)
-class Answer:
-    """A solver's proved upper bound (-inf: infeasible), and its points, best first."""
-
-    bound: float
-    points: list[Floats]
-    maybe_unbounded: bool = False
+from mpdist.solvers.base import LONGEST_SOLVE_S, Answer
 
 
 def model_proto(model: Model) -> Any:
@@ -94,11 +83,6 @@ def surviving(budget: Budget) -> Iterator[None]:
         if type(error).__name__ != "StatusNotOk":  # the binding exports no name for it
             raise
         budget.tally.note(f"a solver failed: {' '.join(str(error).split())[:100]}")
-
-
-def is_empty(model: Model) -> bool:
-    """Whether some bounds cross, which MathOpt takes for an error and not for infeasibility."""
-    return bool((model.lower > model.upper).any() or (model.rows.lower > model.rows.upper).any())
 
 
 def read_answer(result: Any, size: int) -> Answer:

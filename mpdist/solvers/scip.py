@@ -1,10 +1,9 @@
-"""One call to SCIP."""
+"""SCIP as a MIP solver, through MathOpt."""
 
 import contextlib
 import ctypes
 import functools
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -15,18 +14,10 @@ from ortools.math_opt.core.python import solver
 from ortools.math_opt.solvers.gscip import gscip_pb2
 from ortools.util.python.solve_interrupter import SolveInterrupter
 
-from mpdist.core.arrays import Floats
 from mpdist.core.budget import Budget
 from mpdist.core.model import Model, Rows
-from mpdist.numerics.scaling import Scaled, for_solver
 from mpdist.solvers import mathopt
-from mpdist.solvers.mathopt import Answer
-
-Tuning = Mapping[str, bool | int | float | str]
-"""SCIP's parameters by name. `heuristics`, `presolve` and `separating` take an emphasis."""
-
-TIGHT_FEASTOL: Tuning = {"numerics/feastol": 1e-9}
-"""For a second try, when SCIP's tolerances let through a point that the data refuse."""
+from mpdist.solvers.base import Answer, Options, Tuning
 
 ROW_TOLERANCE = 2e-6
 """A callback returns only rows broken by more than this, or SCIP would show it the point again."""
@@ -45,69 +36,17 @@ _SAFE_UNDER_LAZY_ROWS: Tuning = {
 _LONG = ("limits/nodes", "limits/stallnodes", "limits/totalnodes")
 
 
-@dataclass(frozen=True)
-class Callbacks:
-    """Each is shown a point and may return rows that cut it off."""
+class Scip:
+    name, exact, lazy_rows = "scip", False, True
 
-    at_solution: Callable[[Floats], Rows | None]
-    at_node: Callable[[Floats], Rows | None] | None = None
-    at_bound: Callable[[float], None] | None = None
-    node_depths: int = 1
-    """`at_node` and `at_bound` are called at depths that are multiples of this; 0 is the root."""
+    def solve(self, model: Model, budget: Budget, options: Options) -> Answer:
+        return _run(model, budget, options)
 
 
-@dataclass(frozen=True)
-class Options:
-    cutoff: float | None = None
-    """Look only above this value. SCIP would measure a gap from it, so gaps are then ignored."""
-    relative_gap: float = 0.0
-    absolute_gap: float = 0.0
-    solutions: int = 1
-    seed: int = 0
-    tuning: Tuning = field(default_factory=dict)
-    callbacks: Callbacks | None = None
-    branch_first: Sequence[int] = ()
-    hint: Floats | None = None
-    floor: float | None = None
-    """Points worth less may be left out, which lets hard numbers be scaled better."""
-
-
-def run_scip(model: Model, budget: Budget, options: Options) -> Answer:
-    """SCIP's word on the model, which is scaled for it. The bound is a claim, not a proof."""
-    known = [level for level in (options.floor, options.cutoff) if level is not None]
-    floor = min(known, default=-np.inf)
-    given = for_solver(model, floor)
-    answer = _run(given.model, budget, _converted(options, given) if given.rescaled else options)
-    points = [point * given.columns for point in answer.points]
-    return Answer(max(given.bound(answer.bound), floor), points, answer.maybe_unbounded)
-
-
-def _converted(options: Options, given: Scaled) -> Options:
-    def shown(hook: Callable[[Floats], Rows | None]) -> Callable[[Floats], Rows | None]:
-        return lambda point: (rows := hook(point * given.columns)) and given.rows(rows)
-
-    if hooks := options.callbacks:
-        report = hooks.at_bound
-        hooks = replace(
-            hooks,
-            at_solution=shown(hooks.at_solution),
-            at_node=hooks.at_node and shown(hooks.at_node),
-            at_bound=report and (lambda bound: report(given.bound(bound))),
-        )
-    return replace(
-        options,
-        cutoff=options.cutoff and options.cutoff / given.objective,
-        absolute_gap=options.absolute_gap / given.objective,
-        callbacks=hooks,
-        hint=None if options.hint is None else options.hint / given.columns,
-    )
+SCIP = Scip()
 
 
 def _run(model: Model, budget: Budget, options: Options) -> Answer:
-    if mathopt.is_empty(model):
-        return Answer(-np.inf, [])
-    if budget.expired:
-        return Answer(np.inf, [])
     _mute_error_printer()
     proto, wanted = mathopt.model_proto(model), mathopt.hinted(options.hint)
     wanted.branching_priorities.ids.extend(sorted(options.branch_first))
@@ -150,6 +89,8 @@ def _parameters(options: Options, budget: Budget) -> Any:
     else:
         parameters.cutoff_limit = options.cutoff
     tuning = {"misc/catchctrlc": False, **options.tuning}
+    if options.nodes is not None:
+        tuning["limits/nodes"] = options.nodes
     if options.callbacks:
         tuning |= _SAFE_UNDER_LAZY_ROWS
         tuning["constraints/GScipSolverConstraintHandler/sepafreq"] = options.callbacks.node_depths

@@ -1,6 +1,20 @@
 """SCIP's settings for each job. Its defaults suit one long solve, and a run makes many."""
 
-from mpdist.solvers.scip import Tuning
+from mpdist.solvers.base import Tuning
+
+TIGHT_FEASTOL: Tuning = {"numerics/feastol": 1e-9}
+"""For a second try, when SCIP's tolerances let through a point that the data refuse."""
+
+NO_REDUCTIONS: Tuning = {
+    **TIGHT_FEASTOL,
+    "presolve": "OFF",
+    "separating": "OFF",
+    "conflict/enable": False,
+    "misc/allowstrongdualreds": False,
+    "misc/allowweakdualreds": False,
+    "misc/usesymmetry": 0,
+}
+"""Without the parts that lose solutions on hard numbers."""
 
 NO_CUTS: Tuning = {
     "heuristics": "OFF",
@@ -52,11 +66,3 @@ FAST: Tuning = {
     **_CHEAP_NODES,
 }
 """For P(f), which a run solves several times."""
-
-ROOT: Tuning = {
-    **FAST,
-    "heuristics": "OFF",
-    "branching/pscost/priority": 100_000,
-    "limits/nodes": 20,
-}
-"""Cuts alone, for P(f) when a good solution is in hand and the gap is wide."""

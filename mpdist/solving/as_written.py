@@ -2,11 +2,10 @@
 
 import math
 
-from mpdist.core.budget import Stop
 from mpdist.core.driven import DrivenProblem
 from mpdist.core.parametric import Parametric
-from mpdist.drivers.bounds import Depth, SolveRequest
-from mpdist.point.queue import Pricer
+from mpdist.intervals.engine import FamilyPointSolver
+from mpdist.point.request import Depth, SolveRequest
 from mpdist.settings import Settings
 
 GAP = 1e-6
@@ -20,7 +19,7 @@ def optimum_as_written(problem: Parametric, seconds: float) -> tuple[float, floa
         else problem.model.cost[problem.uncertain]
     )
     f = problem.sign * own
-    found = Pricer(problem, Settings(), Stop())(SolveRequest(f, Depth.PROOF, seconds, gap=GAP))
+    found = FamilyPointSolver(problem, Settings())(SolveRequest(f, Depth.PROOF, seconds, gap=GAP))
     if not found.solution:
         return None
     value, bound = (problem.offset + end for end in (found.solution.value(f), found.bound))

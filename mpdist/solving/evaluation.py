@@ -16,12 +16,13 @@ from mpdist.core.parametric import Parametric
 from mpdist.core.pool import Pool
 from mpdist.core.verdict import fitting_members
 from mpdist.core.weights import weight_shares
-from mpdist.drivers.bounds import Depth, SolveRequest
 from mpdist.inputs.source import is_file
 from mpdist.inputs.tables.scenarios import read_scenarios, weights_in
+from mpdist.intervals.engine import FamilyPointSolver
 from mpdist.point.queue import SolveQueue
+from mpdist.point.request import Depth, SolveRequest
+from mpdist.scenarios.estimation import estimate, measure_for
 from mpdist.settings import Settings
-from mpdist.solving.estimation import estimate, measure_for
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,8 @@ def evaluate(
     values = problem.sign * (pool.base[:, None] + pool.y @ costs.T)
     best, gap = values.max(axis=0), np.zeros(len(f))
     with closing(Threads(settings.threads)) as crew:
-        queue, waiting = SolveQueue[int](problem, settings, crew, Budget(np.inf, stop=stop)), len(f)
+        budget, waiting = Budget(np.inf, stop=stop), len(f)
+        queue = SolveQueue[int](problem, settings, crew, budget, FamilyPointSolver)
         try:
             while True:
                 while waiting and queue.idle:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from mpdist.core.bound import weakest
 from mpdist.core.budget import Budget
 from mpdist.core.parametric import Parametric, Solution
 from mpdist.core.pool import Pool
@@ -28,10 +29,16 @@ class ResultBuilder:
         cpu_s: float,
         trace: Sequence[Step],
     ) -> Result:
-        tally = budget.tally
+        """The label is the weakest evidence that the error and the reference value rest on."""
+        tally, proof = budget.tally, weakest(snapshot.error, snapshot.reference)
+        if (
+            status == Status.CERTIFIED
+            and not snapshot.error <= snapshot.epsilon + snapshot.rounding
+        ):
+            status = Status.STALLED
         return Result(
             status=status,
-            pool=self._pool(snapshot, str(tally.proof)),
+            pool=self._pool(snapshot, str(proof)),
             epsilon=snapshot.epsilon,
             wall_s=budget.spent,
             cpu_s=cpu_s,
@@ -39,7 +46,7 @@ class ResultBuilder:
             solvers=tuple(sorted(tally.solvers.copy())),
             trace=tuple(trace),
             fingerprint=self.fingerprint,
-            curve=tuple(sorted(snapshot.curve.items())),
+            curve=tuple((size, float(error)) for size, error in sorted(snapshot.curve.items())),
             size_lower_bound=snapshot.size_lower_bound,
             excluded=snapshot.excluded,
             notes=tuple(tally.notes),
@@ -59,8 +66,8 @@ class ResultBuilder:
             y=np.array([m.y for m in members], float).reshape(len(members), len(problem.names)),
             base=np.array([problem.base_of(member) for member in members], float),
             members=[named[member] for member in members],
-            abs_error=snapshot.error,
-            reference_value=snapshot.reference,
+            abs_error=float(snapshot.error),
+            reference_value=float(snapshot.reference),
             algorithm=self._algorithm,
             backend=self._backend,
             proof=proof,

@@ -9,11 +9,10 @@ from mpdist.core.budget import Budget
 from mpdist.core.errors import InputError
 from mpdist.core.model import FEASIBILITY
 from mpdist.core.oracles import UnboundedError
-from mpdist.core.parametric import Parametric
+from mpdist.core.parametric import SLACK, Parametric
 from mpdist.core.pool import Pool
-from mpdist.intervals.ledger import SLACK
-from mpdist.numerics.formulation import Formulation
-from mpdist.point.solver import Plain
+from mpdist.point.request import Depth, SolveRequest
+from mpdist.point.solver import PointSolver
 from mpdist.settings import Settings
 
 
@@ -32,12 +31,12 @@ def refine(problem: Parametric, pool: Pool, member: int, costs: Floats, tmax: fl
     same = start and np.isclose(problem.base_of(start), pool.base[member])
     if start is None or not same or problem.maximize != pool.maximize:
         raise InputError("the pool was not made from this model: a member does not fit it")
-    plain = Plain(Formulation(problem.suited_to(start)), Settings())
+    solver = PointSolver(problem.suited_to(start), Settings())
     try:
-        found = plain.solve(plain.question(f, 0.0, Budget(tmax), [start]))
+        found = solver.solve(SolveRequest(f, Depth.PROOF, known=start), Budget(tmax))
     except UnboundedError:
         raise InputError("the model is unbounded in one of these scenarios") from None
     best = found.solutions[0]
     value, gap = problem.sign * (problem.offset + best.value(f)), found.bound - best.value(f)
-    rounding = SLACK * problem.size_of(best)
+    rounding = SLACK * problem.size_of(best, f)
     return Refinement(value, problem.named(best), gap if gap > rounding else 0.0)

@@ -4,6 +4,7 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import closing
+from dataclasses import replace
 from typing import Any
 
 from threadpoolctl import ThreadpoolController
@@ -13,15 +14,19 @@ from mpdist.core.errors import InputError
 from mpdist.core.executor import Executor, Threads
 from mpdist.core.oracles import UnboundedError
 from mpdist.core.parametric import Parametric
-from mpdist.core.progress import Progress, Snapshot
+from mpdist.core.progress import Progress, Snapshot, unfinished
 from mpdist.core.result import Result, Status, Step
-from mpdist.numerics.conditioning import hardship
+from mpdist.numerics.conditioning import hard_numbers
+from mpdist.point.checker import REFUTED
+from mpdist.scenarios.search import without_choice
 from mpdist.settings import Settings
+from mpdist.solving.audit import refuting_plan, without_bounds
+from mpdist.solving.near_miss import note_near_miss
 from mpdist.solving.outcome import ResultBuilder
 from mpdist.solving.restore import restore
 from mpdist.solving.searches import is_typical, search_for
-from mpdist.solving.typical import without_choice
 
+MOST_SEARCHES = 3
 _THREAD_POOLS = ThreadpoolController()
 
 
@@ -56,15 +61,15 @@ class Run:
     ) -> None:
         self._threads = Threads(settings.threads)
         self._problem, self._search = problem, search_for(problem, settings, crew or self._threads)
-        self._reporter = ResultBuilder(problem, self._search.name, self._search.settings.backend)
+        self._builder = ResultBuilder(problem, self._search.name, self._search.settings.backend)
         self._budget = Budget(settings.tmax, stop=stop)
         self._progress = Progress(self._budget, resume.trace if resume else ())
         self._earlier_s = (resume.wall_s, resume.cpu_s) if resume else (0.0, 0.0)
         self._started, self._cpu_origin = threading.Event(), 0.0
         if resume:
-            if resume.fingerprint != self._reporter.fingerprint:
+            if resume.fingerprint != self._builder.fingerprint:
                 raise InputError("the result to resume was found for a different problem")
-            self._progress.snapshot = restore(problem, resume, settings.rmax, self._budget)
+            self._progress.snapshot = restore(problem, resume, settings, self._budget)
             if not is_typical(problem, settings):
                 self._progress.snapshot = without_choice(self._progress.snapshot)
 
@@ -92,15 +97,28 @@ class Run:
 
     def _searched(self) -> Status:
         try:
-            status = self._search.run(self._budget, self._progress)
+            status = self._audited_search()
         except UnboundedError:
             self._progress.snapshot = Snapshot()
             return Status.UNBOUNDED
-        if status == Status.STALLED and (cause := hardship(self._problem)):
+        if status == Status.STALLED and (cause := hard_numbers(self._problem)):
             self._budget.tally.notes.append(f"its numbers are beyond what can be proved: {cause}")
+        note_near_miss(self._problem, self._progress.snapshot, status, self._budget)
         self._progress.publish(self._progress.snapshot, always=True)
         return status
 
+    def _audited_search(self) -> Status:
+        """The search starts its proof again if a plan from any stage refutes what it ends with."""
+        budget, progress = self._budget, self._progress
+        for _ in range(MOST_SEARCHES):
+            status, snapshot = self._search.run(budget, progress), progress.snapshot
+            if not (plan := refuting_plan(self._problem, snapshot, budget.tally.plans.values())):
+                return status
+            budget.tally.note(REFUTED)
+            witnesses = (*snapshot.witnesses, plan)
+            progress.publish(replace(without_bounds(snapshot), witnesses=witnesses))
+        return unfinished(budget)
+
     def _result(self, status: Status) -> Result:
         cpu_s, trace = time.process_time() - self._cpu_origin, tuple(self.trace)
-        return self._reporter.result(status, self._progress.snapshot, self._budget, cpu_s, trace)
+        return self._builder.result(status, self._progress.snapshot, self._budget, cpu_s, trace)

@@ -7,9 +7,9 @@ from mpdist.core.parametric import Parametric
 from mpdist.core.problem import Problem
 from mpdist.drivers.search import MOST_DRIVERS, DriverSearch
 from mpdist.intervals.search import IntervalSearch
+from mpdist.scenarios.search import TypicalSearch
+from mpdist.search import Search
 from mpdist.settings import Settings
-from mpdist.solving.search import Search
-from mpdist.solving.typical import TypicalSearch
 
 
 def is_typical(problem: Parametric, settings: Settings) -> bool:

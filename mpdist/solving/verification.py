@@ -8,7 +8,7 @@ import numpy as np
 from mpdist.core.budget import Budget
 from mpdist.core.driven import DrivenProblem
 from mpdist.core.model import FEASIBILITY
-from mpdist.core.parametric import Parametric
+from mpdist.core.parametric import SLACK, Parametric
 from mpdist.core.pool import Pool
 from mpdist.core.problem import Problem, Solution
 from mpdist.core.verdict import SCENARIO_S, SEARCH_S, checked_member
@@ -16,12 +16,12 @@ from mpdist.core.verdict import Checks as Checks
 from mpdist.core.verdict import Verdict as Verdict
 from mpdist.drivers.verify import DriverCheck
 from mpdist.intervals.engine import Engine
-from mpdist.intervals.ledger import SLACK, Goal, Ledger
-from mpdist.intervals.mip_oracles import maximise
+from mpdist.intervals.ledger import Goal, Ledger
 from mpdist.intervals.regret import Q, QPlus
 from mpdist.numerics.formulation import Formulation
+from mpdist.numerics.mip import maximise
 from mpdist.settings import Settings
-from mpdist.solvers.scip import Options
+from mpdist.solvers.base import Options
 from mpdist.solvers.tunings import NO_CUTS
 
 MOST_MEMBERS = 40

@@ -14,7 +14,6 @@ from jobs.stress import drivers as stress_drivers
 from jobs.stress.drivers import faults, make_case
 from mpdist.drivers.interpolation import interpolated
 from mpdist.drivers.regions import Regions
-from mpdist.point import crosscheck as opinions
 from tests.support.shell import ROOT
 
 BIG = 15
@@ -65,11 +64,9 @@ def test_interpolation_bounds_a_convex_function_and_is_exact_for_a_plane():
 
 
 @pytest.mark.parametrize("first", range(0, 24, 6))
-def test_a_slice_of_the_stress_job(first, monkeypatch):
+def test_a_slice_of_the_stress_job(first, request):
     if first % 18 == 12:
-        monkeypatch.setattr(opinions, "FEW_INTEGERS", -1)
-        monkeypatch.setattr(opinions, "FEW_HARD_INTEGERS", -1)
-        monkeypatch.setattr("mpdist.point.solver.BRISK_WORK", 0)
+        request.getfixturevalue("as_large")
     tally = Counter()
     assert not [
         fault for seed in range(first, first + 6) for fault in stress_drivers.check(seed, tally)

@@ -10,13 +10,14 @@ from mpdist.intervals.ledger import Goal, Ledger
 from mpdist.intervals.regret import Q, QPlus
 from mpdist.numerics.formulation import Formulation
 from mpdist.numerics.frontier import Frontier
+from mpdist.numerics.mip import solve_mip
 from mpdist.problems import fchmkp, splp
 from mpdist.problems.fchmkp.packing import Packer
 from mpdist.problems.splp.bounding import bound_node
 from mpdist.problems.splp.climbing import climb
 from mpdist.problems.splp.diving import dive
+from mpdist.solvers.base import Options
 from mpdist.solvers.glop import WarmLp
-from mpdist.solvers.scip import Options, run_scip
 from tests.support.brute import best_completions, instance, true_error
 
 
@@ -30,7 +31,7 @@ def test_lemma_4(kind, seeds):
         ledger, y = Ledger(problem, members, Goal(0, 9, 0), budget), problem.uncertain
         models = [form(Formulation(problem), ledger).model() for form in (Q, QPlus)]
         for model in models:
-            optimum = run_scip(model, budget, Options()).bound * problem.unit
+            optimum = solve_mip(model, budget, Options()).bound * problem.unit
             assert optimum == pytest.approx(true_error(problem, pool), abs=1e-4)
         old, new = (WarmLp(m, y).solve(m.lower[y], m.upper[y], budget).value for m in models)
         assert old == pytest.approx(new, abs=1e-6)

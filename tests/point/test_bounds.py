@@ -13,14 +13,17 @@ import mpdist
 from jobs.stress import bounds as stress_bounds
 from mpdist.core.budget import Budget
 from mpdist.core.model import Rows
-from mpdist.numerics.conditioning import hardship
+from mpdist.numerics.conditioning import hard_numbers
 from mpdist.numerics.formulation import Formulation
 from mpdist.numerics.safe_lp import DualBound
-from mpdist.point import crosscheck as opinions
-from mpdist.point import solver as plain
+from mpdist.point.problem import PointProblem
+from mpdist.point.request import Depth, SolveRequest
+from mpdist.point.solver import PointSolver
 from mpdist.solvers import cpsat, scip
+from mpdist.solvers.base import Answer, Options
 from mpdist.solvers.glop import Vertex, WarmLp
-from mpdist.solvers.mathopt import Answer
+from mpdist.solvers.highs import Highs
+from mpdist.solvers.tunings import NO_REDUCTIONS
 from tests.support.brute import check, instance, true_error
 from tests.support.everyday import FAMILIES
 
@@ -44,14 +47,11 @@ def case(name):
 
 
 @pytest.fixture(params=["tree", "solvers"])
-def challengers(request, monkeypatch):
+def challengers(request, tune):
     """As a small model is challenged, and as one too large for the safe tree to finish."""
     if request.param == "solvers":
-        monkeypatch.setattr(opinions, "FEW_INTEGERS", -1)
-        monkeypatch.setattr(opinions, "FEW_HARD_INTEGERS", -1)
-        monkeypatch.setattr("mpdist.point.checker.TREE_SHARE", 0)
-        monkeypatch.setattr("mpdist.point.checker.RIVAL_SHARE", 1e6)
-        monkeypatch.setattr("mpdist.point.checker.LEAST_TREE_S", 0)
+        no_tree = {"few_integers": -1, "few_hard_integers": -1, "tree_effort": 0, "least_tree_s": 0}
+        tune(CHECK=no_tree | {"second_effort": 1e6})
     return request.param
 
 
@@ -106,11 +106,10 @@ def test_a_solvers_hair_above_zero_does_not_cost_the_plan():
     assert problem.solution(np.array([1, 5000, 1e-5, 0])) is None
 
 
-@pytest.mark.parametrize("root_nodes", [0, 20])
-def test_a_bound_allows_for_what_reduced_costs_shut_out(root_nodes, challengers, monkeypatch):
-    """The way of a large model. With no nodes for SCIP, HiGHS leads."""
-    monkeypatch.setattr(plain, "BRISK_WORK", 0)
-    monkeypatch.setitem(plain.ROOT, "limits/nodes", root_nodes)
+@pytest.mark.parametrize("backend", ["scip", "highs"])
+def test_a_bound_allows_for_what_reduced_costs_shut_out(backend, challengers, tune):
+    """The way of a large model, with no rounding to find the optimum first."""
+    tune(POINT={"large_nonzeros": 0})
     points, hidden = (np.arange(4096)[:, None] >> np.arange(12)) & 1, 0
     for seed in range(16):
         rng = np.random.default_rng(seed)
@@ -119,10 +118,12 @@ def test_a_bound_allows_for_what_reduced_costs_shut_out(root_nodes, challengers,
         problem = mpdist.from_arrays(profits, weights, row_upper=room, maximize=True, beta=0)
         feasible = points[(points @ weights.T <= room).all(axis=1)]
         ranked = feasible[np.argsort(-feasible @ profits)]
-        solver = plain.Plain(Formulation(problem), mpdist.Settings())
-        q = solver.question(problem.low, 0.04, Budget(60), [problem.solution(ranked[seed % 8])])
-        found = solver.solve(q)
-        assert ranked[0] @ profits <= found.bound <= 1.04 * q.floor
+        solver, known = PointSolver(problem, mpdist.Settings(backend=backend)), ranked[seed % 8]
+        request = SolveRequest(problem.low, Depth.PROOF, known=problem.solution(known), gap=0.04)
+        q = PointProblem(Formulation(problem), request, Budget(60))
+        for stage in (solver._relax, solver._solve_mip, solver._take_over):
+            stage(q)
+        assert ranked[0] @ profits <= q.bound <= 1.04 * q.floor
         hidden += (ranked[0][q.fixed[0]] != q.fixed[1]).any()
     assert hidden, "the optimum itself should be shut out at times"
 
@@ -149,7 +150,7 @@ def test_building_for_cp_sat_heeds_the_clock(monkeypatch):
     monkeypatch.setattr(
         cpsat.cp_model.CpModel, "new_int_var", lambda *a: built.append(1) or new_int_var(*a)
     )
-    found = cpsat.optimise(Formulation(problem), problem.low, 0, Budget(0), mpdist.Settings())
+    found = cpsat.CpSat(mpdist.Settings()).solve(Formulation(problem).model, Budget(0), Options())
     assert found.bound == math.inf
     assert len(built) < 1000
 
@@ -219,14 +220,17 @@ def lying(monkeypatch, lie):
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
 @pytest.mark.parametrize("kind", ["integer", "mixed"])
 @pytest.mark.parametrize("rmax", [2, 200])
-def test_a_solver_that_loses_solutions_is_caught(kind, algorithm, rmax, challengers, monkeypatch):
+def test_a_solver_that_loses_solutions_is_caught(
+    kind, algorithm, rmax, challengers, monkeypatch, tune
+):
     problem = instance(kind, 1, beta=0.5)
     lost = problem.uncertain[mpdist.solve(problem).pool.y.std(axis=0).argmax()]
 
-    monkeypatch.setattr("mpdist.point.solver.QUICK_NODES", 0)
+    tune(POINT={"enumeration_nodes": 0})
+    monkeypatch.setattr(PointSolver, "_round", lambda *_: None)
 
     def blind(run, model, budget, options):
-        cautious = options.tuning is opinions.NO_REDUCTIONS
+        cautious = options.tuning is NO_REDUCTIONS
         return run(model if cautious else model.fixing([lost], [0]), budget, options)
 
     lying(monkeypatch, blind)
@@ -237,9 +241,10 @@ def test_a_solver_that_loses_solutions_is_caught(kind, algorithm, rmax, challeng
 
 
 @pytest.mark.parametrize("answer", [Answer(math.inf, []), Answer(-math.inf, [])], ids=str)
-def test_a_solver_that_fails_or_says_infeasible_is_replaced(answer, challengers, monkeypatch):
+def test_a_solver_that_fails_or_says_infeasible_is_replaced(answer, challengers, monkeypatch, tune):
     problem = instance("mixed", 0)
-    monkeypatch.setattr("mpdist.point.solver.QUICK_NODES", 0)
+    tune(POINT={"enumeration_nodes": 0})
+    monkeypatch.setattr(PointSolver, "_round", lambda *_: None)
     lying(monkeypatch, lambda *_: answer)
     result = mpdist.solve(problem)
     check(problem, result)
@@ -248,9 +253,7 @@ def test_a_solver_that_fails_or_says_infeasible_is_replaced(answer, challengers,
 
 def test_a_solvers_exception_is_a_note():
     model, budget = Formulation(instance("mixed", 0)).model, Budget(10)
-    assert (
-        scip._run(replace(model, cost=model.cost * 1e30), budget, scip.Options()).bound == math.inf
-    )
+    assert scip._run(replace(model, cost=model.cost * 1e30), budget, Options()).bound == math.inf
     assert budget.tally.notes[0].startswith("a solver failed")
 
 
@@ -302,16 +305,16 @@ def test_a_first_member_that_pays_a_penalty_does_not_set_the_scale_for_good():
 
 
 def test_hard_numbers_are_named():
-    assert hardship(case("budget_billions")).startswith("row 'r")
-    assert "'short1'" in hardship(case("refijar_penalty"))
+    assert hard_numbers(case("budget_billions")).startswith("row 'r")
+    assert "'short1'" in hard_numbers(case("refijar_penalty"))
     near = mpdist.from_arrays([1, 2, 3], [[9000.01, 4999.98, 3000.03]], row_upper=12000, beta=0.1)
-    assert "a hair off" in hardship(near)
-    assert hardship(instance("mixed", 0)) is None
+    assert "a hair off" in hard_numbers(near)
+    assert hard_numbers(instance("mixed", 0)) is None
 
 
 def test_what_cannot_be_proved_is_not_certified_and_names_its_cause(monkeypatch):
     monkeypatch.setattr(WarmLp, "_read", lambda *_: Vertex(math.inf))
-    monkeypatch.setattr(opinions, "run_highs", lambda *_, **__: Answer(math.inf, []))
+    monkeypatch.setattr(Highs, "solve", lambda *_, **__: Answer(math.inf, []))
     result = mpdist.solve(case("refijar_penalty"), abs_tolerance=100)
     assert (result.status, result.abs_error) == ("stalled", math.inf)
     assert len(result.pool)

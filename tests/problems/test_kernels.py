@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
+from mpdist.problems.splp.crew import Crew
 
 import mpdist
 from mpdist.core.budget import Budget
@@ -13,7 +14,6 @@ from mpdist.intervals.shrink.witnesses import Witnesses
 from mpdist.numerics.cover import find_cover, small_cover
 from mpdist.problems.splp import Generator
 from mpdist.problems.splp.bounding import CLOSED, FREE, OPEN, Steps, bound_node, split
-from mpdist.problems.splp.crew import Crew
 from mpdist.problems.splp.packing import new_desk
 from mpdist.problems.splp.problem import Splp
 from mpdist.problems.splp.search import Climber, rival_values

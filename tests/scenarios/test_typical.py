@@ -9,8 +9,8 @@ import pytest
 
 import mpdist
 from jobs.stress.drivers import faults, make_case
-from mpdist.algorithms.choice import choose_members
-from mpdist.solving.estimation import estimate
+from mpdist.scenarios.estimation import estimate
+from mpdist.scenarios.selection import choose_members
 from tests.drivers.test_search import BIG, priced
 from tests.support.brute import check, instance, optima
 
@@ -113,12 +113,12 @@ def test_another_aim_does_not_inherit_the_estimate():
 
 
 def test_a_stopped_run_keeps_a_pool_and_resumes_without_solving_again(monkeypatch):
-    from mpdist.point.queue import Pricer
+    from mpdist.point.solver import PointSolver
 
     problem, stop, calls = instance("integer", 0, beta=0.5), mpdist.Stop(), itertools.count(1)
-    solve, settings = Pricer.__call__, {"aim": "typical", "rmax": 2, "samples": 24}
+    solve, settings = PointSolver.__call__, {"aim": "typical", "rmax": 2, "samples": 24}
     monkeypatch.setattr(
-        Pricer, "__call__", lambda *a: (next(calls) == 20 and stop.request()) or solve(*a)
+        PointSolver, "__call__", lambda *a: (next(calls) == 20 and stop.request()) or solve(*a)
     )
     first = mpdist.solve(problem, stop=stop, **settings)
     assert (first.status, len(first.pool)) == ("interrupted", 2)

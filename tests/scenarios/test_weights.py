@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import mpdist
-from mpdist.solving.estimation import estimate
+from mpdist.scenarios.estimation import estimate
 
 COLD = pd.DataFrame({"probability": [0.85, 0.05, 0.05, 0.05], "gas": [30, 60, 65, 70], "wood": 40})
 

@@ -4,6 +4,7 @@ Every figure is a whole number of some decimal unit. With its binaries fixed, ea
 by enumeration or as a minimum-cost flow, so the answers owe nothing to any floating-point solver.
 """
 
+import copy
 import itertools
 import math
 from collections.abc import Callable, Sequence
@@ -28,14 +29,19 @@ class Case:
     problem: Problem
     best: dict[tuple[int, ...], float]
     """For each feasible choice of the uncertain binaries, the `Pool.base` of its best plan."""
+    bend: float = 0.0
+    """What a plan can gain by breaking rows within their tolerance, where it has to."""
 
     @property
     def blur(self) -> float:
-        """What the last digit of the largest quantity is worth at the highest price."""
+        """What the last digit of the largest quantity is worth at the highest price, and of the
+        largest end of an interval."""
         model = self.problem.model
         sides = np.r_[model.rows.lower, model.rows.upper]
         price = np.abs(model.cost[~model.integer]).max(initial=0)
-        return float(2.0**-52 * price * np.abs(sides[np.isfinite(sides)]).max())
+        digit = 2.0**-52 * price * np.abs(sides[np.isfinite(sides)]).max()
+        ends = 2.0**-52 * np.abs([self.problem.lower, self.problem.upper]).max()
+        return float(digit + ends + self.bend)
 
 
 @dataclass
@@ -266,6 +272,59 @@ def plants(rng: np.random.Generator) -> Case:
     return Case(Splp(costs, 0.7 * fixed, 1.3 * fixed, maximize=False), best)
 
 
+def rounded(rng: np.random.Generator) -> Case:
+    """Lines that each make a k-th of the demand, written to 6 to 15 digits, and a contractor.
+
+    k lines count as enough if the rows' tolerance can make up what the rounding took.
+    """
+    lines, k = int(rng.integers(3, 8)), int(rng.choice([3, 3, 6, 7]))
+    while True:
+        demand = Fraction(int(rng.choice([1, 2, 5, 11]))) * Fraction(10) ** int(
+            rng.integers(-2, 11)
+        )
+        written = f"{float(demand / k):.{rng.integers(6, 16)}g}"
+        capacity = Fraction(written)
+        rooms = [max(min(1e-6, 2e-9 * side), 2.0**-49 * side) for side in (capacity, demand)]
+        short = float(demand - k * capacity) / (k * rooms[0] + rooms[1])
+        if not 0.4 < short < 2.5:
+            break
+    make, buy = np.sort(rng.integers(5, 15, lines)), int(rng.integers(20, 40))
+    fixed = np.r_[rng.integers(50, 150, lines), rng.integers(2000, 9000)]
+    matrix = np.c_[-np.diag([float(written)] * lines + [float(demand)]), np.eye(lines + 1)]
+    problem = mpdist.from_arrays(
+        np.r_[fixed, np.r_[make, buy] * 100 / float(demand)],
+        np.vstack([matrix, np.arange(2 * lines + 2) > lines]),
+        np.r_[np.full(lines + 1, -np.inf), float(demand)],
+        np.r_[np.zeros(lines + 1), float(demand)],
+        upper=np.repeat([1, np.inf], lines + 1),
+        integer=np.repeat([1, 0], lines + 1),
+        beta=0.3,
+    )
+    assert isinstance(problem, Problem)
+    best = {}
+    for y in itertools.product((0, 1), repeat=lines + 1):
+        left, total = demand, Fraction(0)
+        for cost in itertools.compress(make.tolist(), y):
+            total, left = total + cost * min(left, capacity), max(left - capacity, Fraction(0))
+        enough = sum(y[:lines]) == k and short < 1
+        if y[-1] or enough or not left:
+            best[y] = float((total + (0 if enough else buy * left)) * 100 / demand)
+    return Case(problem, best, bend=100 * buy * float(k * rooms[0] + rooms[1]) / float(demand) / 16)
+
+
+def with_huge_ends(case: Case, rng: np.random.Generator) -> Case:
+    """One or two choices may turn out unavailable, which users write as a huge cost."""
+    problem, at = (
+        copy.copy(case.problem),
+        rng.permutation(len(case.problem.names))[: rng.integers(1, 3)],
+    )
+    huge = np.abs(problem.upper).max() * 10.0 ** int(rng.choice([3, 6, 9, 12]))
+    problem.lower, problem.upper = problem.lower.copy(), problem.upper.copy()
+    (problem.lower if problem.maximize else problem.upper)[at] = -problem.sign * huge
+    problem.unit = problem._usual_unit()
+    return Case(problem, case.best, case.bend)
+
+
 FAMILIES: dict[str, Callable[[np.random.Generator], Case]] = {
     "budget": budget,
     "facilities": facilities,
@@ -274,4 +333,5 @@ FAMILIES: dict[str, Callable[[np.random.Generator], Case]] = {
     "covering": lambda rng: budget(rng, covering=True),
     "integers": lambda rng: budget(rng, integers=2, covering=bool(rng.random() < 0.5)),
     "plants": plants,
+    "rounded": rounded,
 }

@@ -7,8 +7,9 @@ from typing import cast
 
 import numpy as np
 
-from mpdist.core.oracles import Solver
+from mpdist.core import params
 from mpdist.intervals.ledger import Goal, Ledger
+from mpdist.intervals.oracles import Solver
 from mpdist.intervals.rya import fill
 from mpdist.intervals.shrink.exploring import Explorer, add_candidates, add_witnesses
 from mpdist.intervals.shrink.witnesses import Witnesses
@@ -58,7 +59,11 @@ class Shrinker:
 
         False if there is no `Explorer`, or if ε seems to need more than `rmax` members.
         """
-        known, rng, exploring = self.known, self._rng, self._budget.share(0.5)
+        known, rng, exploring = (
+            self.known,
+            self._rng,
+            self._budget.share(params.SHARES.shrink_exploring),
+        )
         search = self._solver.local_search(self.best)
         if not isinstance(search, Explorer):
             return False
@@ -147,7 +152,7 @@ class Shrinker:
         self._solver.certify(trial)
         order = self._most_useful_first(self.known.learn(trial.members))
         new, old = trial.fork([trial.members[at] for at in order], self._goal), self.best
-        new.prove(trial.proved)
+        new.prove(trial.error)
         if old.certified:
             better = new.certified and len(new) < len(old)
         else:

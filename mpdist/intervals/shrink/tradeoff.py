@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from mpdist.core.oracles import Solver
+from mpdist.core import params
 from mpdist.intervals.ledger import Goal, Ledger
+from mpdist.intervals.oracles import Solver
 from mpdist.intervals.shrink.shrinker import COARSE_GAP
 from mpdist.intervals.shrink.witnesses import Witnesses
 
@@ -18,7 +19,7 @@ def size_lower_bound(ledger: Ledger, known: Witnesses, solver: Solver) -> int:
     A solution that covers two witnesses is within ε of their mean value at the scenario midway
     between theirs. A bound on P(f) there that is lower still rules it out.
     """
-    budget, target = ledger.budget.share(0.5), ledger.target
+    budget, target = ledger.budget.share(params.SHARES.size_lower_bound), ledger.target
     if budget.expired or (len(ledger) == 1 and ledger.certified):
         return 1
     solves = iter(range(min(MOST_PAIR_SOLVES, max(LEAST_PAIR_SOLVES, len(ledger) // 2))))

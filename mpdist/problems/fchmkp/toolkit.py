@@ -10,23 +10,26 @@ import mpdist.solvers.cpsat  # noqa: F401  (loaded now, so that it is not on a r
 from mpdist.core.arrays import Bools, Floats
 from mpdist.core.budget import Budget
 from mpdist.core.model import Model, Rows
-from mpdist.core.oracles import Finding, LocalSearch, NoLocalSearch, Relaxation
+from mpdist.core.oracles import Finding
 from mpdist.intervals.ledger import Ledger
 from mpdist.intervals.mip_oracles import ScipRelaxation
+from mpdist.intervals.oracles import LocalSearch, NoLocalSearch, Relaxation
 from mpdist.intervals.regret import QPlus
 from mpdist.intervals.toolkit import Toolkit
 from mpdist.numerics.formulation import Completion, Formulation
-from mpdist.point import crosscheck as opinions
+from mpdist.numerics.mip import solve_mip
+from mpdist.point import crosscheck
 from mpdist.point.checker import BoundChecker, Routes
 from mpdist.problems.fchmkp.merged import MergedTree, merged_bound
 from mpdist.problems.fchmkp.packing import Packer
 from mpdist.problems.fchmkp.problem import Fchmkp
-from mpdist.solvers.scip import Options, run_scip
+from mpdist.solvers.base import Options
 from mpdist.solvers.tunings import NO_CUTS
 
 
 class FchmkpToolkit(Toolkit):
     problem: Fchmkp
+    guesses = True
 
     @cached_property
     def merged(self) -> Formulation:
@@ -44,17 +47,17 @@ class FchmkpToolkit(Toolkit):
 
     def guess(self, f: Floats, budget: Budget) -> Finding:
         options = Options(relative_gap=self.settings.mip_gap, tuning=NO_CUTS)
-        answer = run_scip(self.merged.priced(f), budget, options)
+        answer = solve_mip(self.merged.priced(f), budget, options)
         y = answer.points[0][: len(f)] > 0.5 if answer.points else np.zeros(len(f), bool)
         return Finding(merged_bound(self.problem, f), self._pack(y, 0.0, budget)[0].solutions)
 
-    def referee(self, ledger: Ledger) -> BoundChecker[QPlus]:
-        """Its tree is on the merged model, where it always ends, so no rival is ever needed."""
+    def checker(self, ledger: Ledger) -> BoundChecker[QPlus]:
+        """Its tree is on the merged model, where it always ends, so no second solver is needed."""
 
         def tree(q: QPlus) -> MergedTree:
             return MergedTree(QPlus(self.merged, q.ledger), self.settings, self._exactly)
 
-        routes = Routes(tree, math.inf, opinions.on_highs, opinions.on_cautious_scip, None)
+        routes = Routes(tree, math.inf, crosscheck.on_highs, crosscheck.on_cautious_scip, None)
         return BoundChecker(QPlus(self.full, ledger), routes)
 
     def _exactly(self, task: Completion, budget: Budget) -> Finding:
@@ -72,9 +75,11 @@ class FchmkpToolkit(Toolkit):
         return ScipRelaxation(QPlus(self.merged, ledger), self.settings)
 
     def complete(self, task: Completion, budget: Budget) -> Finding:
-        backend = self.settings.backend if self.named_backend else "cpsat"
-        found = self._complete(task, budget, backend, always=self.settings.backend == "cpsat")
-        if backend == "cpsat":
+        exact = self.solver.exact or not self.named_backend
+        found = self._complete(
+            task, budget, "cpsat" if exact else self.solver.name, self.solver.exact
+        )
+        if exact:
             self._completed[task.y.tobytes()] = found
         return found
 

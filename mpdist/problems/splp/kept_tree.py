@@ -1,8 +1,9 @@
 """NUEVO's step on SPLP: one best-first Lagrangian tree, kept from each step to the next."""
 
-from mpdist.core.oracles import Finding, LocalSearch
+from mpdist.core.oracles import Finding
 from mpdist.core.problem import Solution
 from mpdist.intervals.ledger import Ledger
+from mpdist.intervals.oracles import LocalSearch
 from mpdist.numerics.frontier import BEST_FIRST_CAPACITY, Frontier
 from mpdist.problems.splp.lagrangian import LagrangianTree
 from mpdist.problems.splp.search import Climber

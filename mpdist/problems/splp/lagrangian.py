@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from mpdist.core.executor import Threads
 from mpdist.core.oracles import Expansion, Node
 from mpdist.intervals.branching import branching_weights
 from mpdist.intervals.ledger import Ledger
 from mpdist.problems.splp.bounding import FREE, Steps, bound_node, split
-from mpdist.problems.splp.crew import Crew
 from mpdist.problems.splp.diving import Orders, dive
 from mpdist.problems.splp.packing import new_desk
 from mpdist.problems.splp.problem import Splp
@@ -31,10 +31,11 @@ HAND = 12
 class LagrangianTree:
     """Threads dive under separate nodes for equal work, not time, so runs are repeatable."""
 
-    def __init__(self, problem: Splp, ledger: Ledger, rule: str, crew: Crew) -> None:
+    def __init__(self, problem: Splp, ledger: Ledger, rule: str, crew: Threads) -> None:
         self._problem, self._ledger, self._crew = problem, ledger, crew
         self._tables = Tables(problem, ledger.high)
         self._weight, self._peak = branching_weights(rule, ledger)
+        self._ends = max(np.abs(ledger.low).max(), np.abs(ledger.high).max())
         self.batch = 1 if crew.size == 1 else HAND * crew.size
 
     def root(self) -> Node:
@@ -60,7 +61,13 @@ class LagrangianTree:
                 reach=ROOT_REACH,
             )
             bound = min(bound, bound_node(plants, rivals, row, long, -np.inf, -np.inf, desk)[0])
-        return Node(bound * self._tables.unit, row)
+        return Node(bound * self._tables.unit + self._noise, row)
+
+    @property
+    def _noise(self) -> float:
+        """What the kernels' sums may be out by, where a huge end of an interval is among them."""
+        noise = 2.0**-50 * len(self._ledger.low) * self._ends
+        return float(noise) if noise > self._ledger.slack / 8 else 0.0
 
     def _sized(self, price: Singles, width: int, opened: float) -> Steps:
         """Steps in proportion to what each customer pays, and each open plant collects."""
@@ -79,9 +86,11 @@ class LagrangianTree:
         hands = [
             nodes[first :: self._crew.size] for first in range(min(self._crew.size, len(nodes)))
         ]
+        noise = self._noise
+        threshold = max(ledger.threshold - noise, 2 * noise)
         orders = Orders(
-            threshold=ledger.threshold / unit,
-            level=max(level, ledger.threshold) / unit,
+            threshold=threshold / unit,
+            level=max(level - noise, threshold) / unit,
             margin=ledger.slack / 4 / unit,
             quota=DIVE_WORK * (1 if len(hands) == 1 else SHARED_DIVES),
             alone=len(hands) == 1,
@@ -99,15 +108,15 @@ class LagrangianTree:
     def _dive(self, hand: Sequence[Node], orders: Orders) -> tuple[Expansion, int]:
         plants, unit = self._tables.plants, self._tables.unit
         rivals = self._tables.rivals(self._ledger)
-        n, m = plants.profit.shape
+        (n, m), noise = plants.profit.shape, self._noise
         rows = np.empty((len(hand) + DIVE_ROOM, 2 * n + m + len(rivals.worth)), np.float32)
         bounds, plan = np.empty(len(rows)), np.empty(n, bool)
         for at, node in enumerate(reversed(hand)):
             rows[at, : len(node.state)], rows[at, len(node.state) :] = node.state, 0
-            bounds[at] = node.bound / unit
+            bounds[at] = (node.bound - noise) / unit
         stack = (rows, bounds, len(hand))
         top, aside, closed, count, found = dive(plants, rivals, self._steps, orders, stack, plan)
         left = [*range(aside, len(rows)), *range(top)]
-        still_open = [Node(float(bounds[at]) * unit, rows[at].copy()) for at in left]
+        still_open = [Node(float(bounds[at]) * unit + noise, rows[at].copy()) for at in left]
         solutions = [self._problem.opening(plan)] if found else []
-        return Expansion(closed * unit, still_open, solutions), count
+        return Expansion(closed * unit + noise, still_open, solutions), count

@@ -12,18 +12,10 @@ import numpy as np
 
 from mpdist.core.arrays import Floats
 from mpdist.core.budget import Budget
-from mpdist.core.oracles import (
-    Expansion,
-    Finding,
-    LocalSearch,
-    Node,
-    NodeOracle,
-    NoLocalSearch,
-    RegretOracle,
-    WholeTree,
-)
+from mpdist.core.oracles import Expansion, Finding, Node, NodeOracle
 from mpdist.core.problem import Problem, Solution
 from mpdist.intervals.ledger import Ledger
+from mpdist.intervals.oracles import LocalSearch, NoLocalSearch, RegretOracle, WholeTree
 from mpdist.intervals.regret import QPlus
 from mpdist.intervals.toolkit import Toolkit
 from mpdist.point.checker import Routes
@@ -34,6 +26,8 @@ from mpdist.settings import Settings
 
 class RecognisedToolkit(Toolkit):
     """A backend other than the Lagrangian one gets the model as the user wrote it."""
+
+    guesses = True
 
     def __init__(self, problem: Problem, settings: Settings, named_backend: bool) -> None:
         super().__init__(problem, settings, named_backend)
@@ -57,13 +51,13 @@ class RecognisedToolkit(Toolkit):
         return _Search(self._splp.local_search(self._seen(ledger)), self._plants)
 
     def regret_oracle(self, ledger: Ledger, search: LocalSearch) -> RegretOracle:
-        if self.settings.backend != "lagrangian":
+        if not self.settings.capabilities.family_only:
             return super().regret_oracle(ledger, search)
         own = search.wide if isinstance(search, _Search) else NoLocalSearch()
         return _Regret(self._splp.regret_oracle(self._seen(ledger), own), self._plants)
 
     def node_oracle(self, ledger: Ledger, search: LocalSearch) -> NodeOracle | WholeTree:
-        if self.settings.backend != "lagrangian":
+        if not self.settings.capabilities.family_only:
             return super().node_oracle(ledger, search)
         return self._tree(ledger)
 

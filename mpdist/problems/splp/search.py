@@ -7,10 +7,10 @@ import numpy as np
 
 from mpdist.core.arrays import Bools, Floats
 from mpdist.core.budget import Budget
+from mpdist.core.executor import Threads
 from mpdist.core.problem import Solution
 from mpdist.intervals.ledger import Ledger
 from mpdist.problems.splp.climbing import climb
-from mpdist.problems.splp.crew import Crew
 from mpdist.problems.splp.problem import Splp
 from mpdist.problems.splp.tables import Tables
 
@@ -83,7 +83,7 @@ class Climber:
     """At each hunt, each thread climbs from `starts` remembered maxima and as many random plans."""
 
     def __init__(
-        self, problem: Splp, ledger: Ledger, rng: np.random.Generator, starts: int, crew: Crew
+        self, problem: Splp, ledger: Ledger, rng: np.random.Generator, starts: int, crew: Threads
     ) -> None:
         self._problem, self._ledger, self._rng, self._crew = problem, ledger, rng, crew
         self._starts = starts * crew.size

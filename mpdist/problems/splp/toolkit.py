@@ -8,22 +8,16 @@ import numpy as np
 
 from mpdist.core.arrays import Floats
 from mpdist.core.budget import Budget
-from mpdist.core.oracles import (
-    Finding,
-    LocalSearch,
-    NodeOracle,
-    NoLocalSearch,
-    RegretOracle,
-    WholeTree,
-)
+from mpdist.core.executor import Threads
+from mpdist.core.oracles import Finding, NodeOracle
 from mpdist.core.problem import Problem
 from mpdist.intervals.ledger import Goal, Ledger
+from mpdist.intervals.oracles import LocalSearch, NoLocalSearch, RegretOracle, WholeTree
 from mpdist.intervals.regret import QPlus
 from mpdist.intervals.toolkit import Toolkit
 from mpdist.numerics.formulation import Completion, Formulation
 from mpdist.point.checker import Routes
 from mpdist.problems.splp.benders import Benders
-from mpdist.problems.splp.crew import Crew
 from mpdist.problems.splp.kept_tree import KeptTree
 from mpdist.problems.splp.lagrangian import LagrangianTree
 from mpdist.problems.splp.problem import Splp
@@ -36,11 +30,12 @@ RYA_STARTS, OTHER_STARTS = 3, 8
 
 class SplpToolkit(Toolkit):
     problem: Splp
+    guesses = True
 
     def __init__(self, problem: Problem, settings: Settings, named_backend: bool) -> None:
         super().__init__(problem, settings, named_backend)
         self._rng = np.random.default_rng(settings.seed)
-        self._crew = Crew(settings.threads)
+        self._crew = Threads(settings.threads)
 
     def prepare(self) -> None:
         super().prepare()
@@ -58,8 +53,11 @@ class SplpToolkit(Toolkit):
         return Benders(self.problem)
 
     def guess(self, f: Floats, budget: Budget) -> Finding:
-        bound = self.problem.profits.max(axis=0).sum() + np.maximum(f, 0).sum()
-        return Finding(float(bound), [good_plan(self.problem, f, self._rng, budget)])
+        terms = np.r_[self.problem.profits.max(axis=0), np.maximum(f, 0)]
+        return Finding(
+            float(terms.sum() + 1e-14 * np.abs(terms).sum()),
+            [good_plan(self.problem, f, self._rng, budget)],
+        )
 
     def local_search(self, ledger: Ledger) -> LocalSearch:
         if not self.settings.searches_locally:
@@ -68,17 +66,17 @@ class SplpToolkit(Toolkit):
         return Climber(self.problem, ledger, self._rng, starts, self._crew)
 
     def regret_oracle(self, ledger: Ledger, search: LocalSearch) -> RegretOracle:
-        if self.settings.backend == "lagrangian":
+        if self.settings.capabilities.family_only:
             return KeptTree(self._tree(ledger), ledger, search)
         return super().regret_oracle(ledger, search)
 
     def node_oracle(self, ledger: Ledger, search: LocalSearch) -> NodeOracle | WholeTree:
-        if self.settings.backend == "lagrangian":
+        if self.settings.capabilities.family_only:
             return self._tree(ledger)
         return super().node_oracle(ledger, search)
 
     def complete(self, task: Completion, budget: Budget) -> Finding:
-        if self.settings.backend == "cpsat":
+        if self.solver.exact:
             return super().complete(task, budget)
         solution = self.problem.opening(task.y)
         return Finding(solution.profit, [solution])
@@ -96,5 +94,5 @@ def compile_kernels() -> None:
     problem, budget = Splp(np.eye(2), -np.ones(2), -np.ones(2), maximize=True), Budget(np.inf)
     first = good_plan(problem, problem.low, np.random.default_rng(0), budget)
     ledger = Ledger(problem, [first], Goal(epsilon=0.0, rmax=1, gap=0.0), budget)
-    tree = LagrangianTree(problem, ledger, "thesis", Crew(1))
+    tree = LagrangianTree(problem, ledger, "thesis", Threads(1))
     tree.expand([tree.root()])

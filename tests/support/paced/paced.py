@@ -2,8 +2,8 @@
 
 import time
 
-from mpdist.core.oracles import Oracles
 from mpdist.intervals.ledger import Ledger
+from mpdist.intervals.oracles import Oracles
 
 
 def paced(ledger: Ledger, oracles: Oracles, rest: float) -> None:

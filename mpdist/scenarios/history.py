@@ -6,9 +6,9 @@ import numpy as np
 
 from mpdist.core.arrays import Floats, Indices
 from mpdist.core.parametric import Parametric, Solution
-from mpdist.drivers.bounds import Depth, SolveRequest
+from mpdist.point.request import Depth, SolveRequest
+from mpdist.scenarios.estimation import measure_for
 from mpdist.settings import Settings
-from mpdist.solving.estimation import measure_for
 
 HELD_BACK = 0.25
 LEAST_TO_HOLD_BACK = 4
@@ -35,9 +35,12 @@ class History:
             self.f = problem.sign * problem.scenarios
         count = len(self.f)
         held = round(HELD_BACK * count) if count >= LEAST_TO_HOLD_BACK else 0
-        self.weights: Floats = np.ones(count) if problem.weights is None else problem.weights
+        self.weights: Floats = (
+            np.ones(count) if problem.scenario_weights is None else problem.scenario_weights
+        )
         self.holds_back = bool(
-            problem.weights is None or self.weights[count - held :].sum() >= LEAST_HELD_WEIGHT
+            problem.scenario_weights is None
+            or self.weights[count - held :].sum() >= LEAST_HELD_WEIGHT
         )
         held *= self.holds_back
         self.training, self.held = np.arange(count - held), np.arange(count - held, count)

@@ -28,12 +28,3 @@ class Search(Protocol):
 
 Prover = Callable[[Settings, float], Search]
 """Makes a search for the worst case, which proves a full pool's error only to that gap."""
-
-
-def unfinished(budget: Budget, full: bool = False) -> Status:
-    """Why a search ended uncertified. `full` says that it wanted another member and had no room."""
-    if budget.stop.requested:
-        return Status.INTERRUPTED
-    if full:
-        return Status.RMAX
-    return Status.TMAX if budget.expired else Status.STALLED

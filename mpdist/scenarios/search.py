@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mpdist.algorithms.choice import choose_members, group_means
+from mpdist.core import params
 from mpdist.core.arrays import Floats
 from mpdist.core.budget import Budget
 from mpdist.core.driven import DrivenProblem
@@ -15,17 +15,17 @@ from mpdist.core.errors import SignChangeError, UnboundedAtError
 from mpdist.core.estimate import Estimate
 from mpdist.core.executor import Executor
 from mpdist.core.parametric import Parametric
-from mpdist.core.progress import Progress, Snapshot
+from mpdist.core.progress import Progress, Snapshot, unfinished
 from mpdist.core.result import Status
+from mpdist.intervals.engine import FamilyPointSolver
 from mpdist.point.queue import SolveQueue
+from mpdist.scenarios.estimation import estimate
+from mpdist.scenarios.history import FROM_ALL, FROM_TRAINING, History
+from mpdist.scenarios.selection import choose_members, group_means
+from mpdist.search import Prover
 from mpdist.settings import Settings
 from mpdist.solvers.choose import choose
-from mpdist.solving.estimation import estimate
-from mpdist.solving.history import FROM_ALL, FROM_TRAINING, History
-from mpdist.solving.search import Prover, unfinished
 
-SOLVING_SHARE, IMPROVING_SHARE = 0.65, 0.35
-"""Of the time left: for the scenarios, and then for each re-solving of their groups."""
 ROUNDS = 6
 PROOF_GAP = 0.02
 LEAST_PROOF_S = 10.0
@@ -85,7 +85,7 @@ class TypicalSearch:
     def _choose(self, budget: Budget, progress: Progress) -> bool:
         """Publishes the best pool that time allows. False if the model is infeasible."""
         history, problem = self._history, self._problem
-        queue = SolveQueue[int](problem, self.settings, self._crew, budget)
+        queue = SolveQueue[int](problem, self.settings, self._crew, budget, FamilyPointSolver)
         mean = np.average(history.f[history.training], 0, history.weights[history.training])
         first = queue.ask(history.order(mean, self.settings.mip_gap, budget.left / 2))
         if first.solution:
@@ -93,7 +93,7 @@ class TypicalSearch:
         if not len(history.candidates()):
             return first.bound > -math.inf
         tasks = [(row, history.f[row]) for row in history.waiting()]
-        self._solve(queue, tasks, budget.share(SOLVING_SHARE), progress)
+        self._solve(queue, tasks, budget.share(params.SHARES.scenarios), progress)
 
         chosen, whole = self._improved(queue, budget, progress, FROM_TRAINING, [])
         found = self._estimate(chosen, curve=True)
@@ -117,9 +117,9 @@ class TypicalSearch:
                 seconds = min(budget.left, 4 * budget.left * self._crew.size / (len(waiting) + 1))
                 held = source == FROM_ALL or source >= len(history.training)
                 queue.start(source, history.order(f, gap, max(seconds, budget.left / 20), held))
-            if not (answer := queue.collect()):
+            if not (collected := queue.collect()):
                 return
-            source, _, answer = answer
+            source, _, answer = collected
             if answer.solution:
                 history.learn(answer.solution, source)
             if source >= 0 and not (answer.cut_short and budget.expired):
@@ -149,7 +149,7 @@ class TypicalSearch:
 
         Also says whether time allowed all of that.
         """
-        history, part = self._history, budget.share(IMPROVING_SHARE)
+        history, part = self._history, budget.share(params.SHARES.scenario_groups)
         rows, weights = self._choosing[scope]
         chosen, tried = self._chosen(scope, self.settings.rmax, start), set[bytes]()
         for _ in range(ROUNDS):

@@ -1,0 +1,49 @@
+"""What a `PointSolver` is asked, and what it answers. Both travel to workers."""
+
+from dataclasses import dataclass, field
+from enum import IntEnum
+
+import numpy as np
+
+from mpdist.core.arrays import Floats
+from mpdist.core.budget import Tally
+from mpdist.core.parametric import Solution
+
+
+class Depth(IntEnum):
+    """How hard a solve looks."""
+
+    RELAXED = 0
+    """The LP's bound, and for a pure LP its solution."""
+    SOLUTION = 1
+    """A solution within the gap on a solver's word, and some checked bound."""
+    PROOF = 2
+    """A solution, and a checked bound within the gap of it."""
+
+
+@dataclass(frozen=True)
+class SolveRequest:
+    """One solve at the scenario f, to the relative `gap` or to `abs_gap`, whichever is wider."""
+
+    f: Floats
+    depth: Depth
+    seconds: float = np.inf
+    known: Solution | None = None
+    """The incumbent."""
+    gap: float = 0.0
+    abs_gap: float = 0.0
+    lp_gap: float = 0.0
+    """If the LP's bound is within this of the incumbent, no MIP solver runs."""
+    enough: float = -np.inf
+    """A bound this low will do, whatever the gap."""
+
+
+@dataclass(frozen=True)
+class SolveResult:
+    """A `Bound` on the optimum, and the best solution if it is better than the incumbent."""
+
+    bound: float
+    solution: Solution | None = None
+    tally: Tally = field(default_factory=Tally)
+    unbounded: bool = False
+    cut_short: bool = False

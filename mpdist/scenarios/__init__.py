@@ -1,0 +1,1 @@
+"""Pools with the least mean loss over scenarios, and estimates of that loss."""
