@@ -171,7 +171,7 @@ class Forwarder:
     def exec_module(self, module: ModuleType) -> None:
         old = module.__name__.removeprefix("mpdist.")
         if MOVED[old]:
-            module = sys.modules[module.__name__] = importlib.import_module(f"mpdist.{MOVED[old]}")
+            module = sys.modules[f"mpdist.{old}"] = importlib.import_module(f"mpdist.{MOVED[old]}")
         _add_old_names(module, RENAMED.get(old, {}))
 
 
