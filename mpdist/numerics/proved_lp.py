@@ -51,8 +51,8 @@ def rows_of(model: Model) -> Inequalities:
     matrix = sparse.csr_array(rows.matrix, copy=True)
     matrix.sum_duplicates()
     matrix.eliminate_zeros()
-    room = np.zeros(len(rows)) + getattr(rows, "room", 0.0)
-    return Inequalities(matrix, rows.lower, rows.upper, room)
+
+    return Inequalities(matrix, rows.lower, rows.upper, rows.room)
 
 
 class ProvedLp:
@@ -91,6 +91,7 @@ class ProvedLp:
         """Replaces the objective."""
         self.cost, self.constant = cost, constant
         self._cutoff: _Cutoff | None = None
+        self._highest_floor = math.inf
         self.solver.set_cost(cost)
 
     def add(self, keys: Keys, rows: Inequalities) -> None:
@@ -152,7 +153,7 @@ class ProvedLp:
         reduced, error = self.rows.reduced_costs(cost, duals)
         value, floor = self.rows.bound(duals, reduced, error, box), -math.inf
         if value == math.inf and not ray and not self._cutoff:
-            self._set_cutoff(result.value - (self.size(result) or 1.0))
+            self._set_cutoff(min(result.value - (self.size(result) or 1.0), self._highest_floor))
         if value == math.inf and self._cutoff:
             inner = box.within(self._cutoff.box)
             if (value := self.rows.bound(duals, reduced, error, inner)) < math.inf:
@@ -204,8 +205,10 @@ class ProvedLp:
         """Makes sure that a bound as low as `target` can be proved. Earlier leaves lapse."""
         floor = target - self.constant
         floor -= 1e-6 * (abs(target) + abs(self.constant))
-        if self._cutoff and -math.inf < floor < self._cutoff.floor:
-            self._set_cutoff(floor)
+        if floor > -math.inf:
+            self._highest_floor = floor
+            if self._cutoff and floor < self._cutoff.floor:
+                self._set_cutoff(floor)
 
     def derivation(
         self, nodes: Sequence[tuple[int, int]], leaves: Sequence[NodeBound]
