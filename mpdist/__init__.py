@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from mpdist.inputs.in_memory import from_ortools as from_ortools
     from mpdist.inputs.read import read_problem as read_problem
     from mpdist.inputs.source import InputWarning as InputWarning
+    from mpdist.inputs.tables.quantities import read_quantities as read_quantities
     from mpdist.settings import Settings as Settings
     from mpdist.solving.evaluation import evaluate as evaluate
     from mpdist.solving.run import solve as solve
@@ -55,6 +56,7 @@ _HOMES = {
     "load_pool": "store.reader",
     "load_runs": "store.reader",
     "read_problem": "inputs.read",
+    "read_quantities": "inputs.tables.quantities",
     "run_sweep": "sweep.script",
     "solve": "solving.run",
     "verify": "solving.verification",

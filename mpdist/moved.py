@@ -94,6 +94,7 @@ MOVED = {
 """From a released module to the present one, both under `mpdist`; "" if only old names remain."""
 
 RENAMED: dict[str, dict[str, str]] = {
+    "report.atlas": {"telling_axes": "report.map_data.ranked_axes"},
     "problems.splp.crew": {"Crew": "core.executor.Threads"},
     "backends.hardship": {"hardship": "numerics.conditioning.hard_numbers"},
     "backends.cpsat": {"CpSatRegret": "intervals.cpsat_regret.CpSatRegret"},

@@ -87,12 +87,12 @@ def key_values(words: Sequence[str]) -> dict[str, Any]:
     return values
 
 
-def check_output(out: Path, *inputs: str | None) -> None:
+def check_output(out: Path, *inputs: str | None, flag: str = "--out") -> None:
     """Refuses, before any work is done, an output that cannot be written or that is an input."""
     if out.is_dir():
-        raise InputError(f"{out} is a folder; give --out a file name")
+        raise InputError(f"{out} is a folder; give {flag} a file name")
     if out.exists() and any(path and Path(path).exists() and out.samefile(path) for path in inputs):
-        raise InputError(f"{out} is one of the inputs; give another --out")
+        raise InputError(f"{out} is one of the inputs; give another {flag}")
     if not out.parent.is_dir() or not os.access(out.parent, os.W_OK):
         raise InputError(f"{out}: its folder does not exist or cannot be written to")
 

@@ -12,10 +12,10 @@ from mpdist.cli.common import Exit, Parser, complain
 from mpdist.core.errors import InputError, suggest
 
 COMMANDS = {
-    "solve": "find a certified pool for one model",
-    "query": "choose the pool's best member for given costs",
-    "ranges": "show how far each price can move before the best member changes",
-    "compare": "list the decisions that all members share, or in which two differ",
+    "solve": "find a pool of plans for one model, with a bound on its error",
+    "query": "choose the pool's best plan for given costs",
+    "ranges": "show how far each price can move before the best plan changes",
+    "compare": "list the decisions that all plans share, or their quantities, or how two differ",
     "evaluate": "measure a pool's loss in given scenarios, against fresh solves",
     "verify": "check a pool, or every pool in a results folder",
     "run": "run a sweep on Ray; the same command again resumes it",

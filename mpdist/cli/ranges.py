@@ -13,7 +13,7 @@ def configure(parser: Parser) -> None:
         nargs="*",
         metavar="prices",
         help="name=price ..., or a file with one scenario (default: the drivers' base prices, "
-        "or the centre of the intervals)",
+        "or the centre of the intervals); a driver left out stays at its base",
     )
     add_decimal(parser)
 
@@ -21,6 +21,7 @@ def configure(parser: Parser) -> None:
 def execute(arguments: argparse.Namespace) -> Exit:
     from mpdist.core.pool import Pool
     from mpdist.core.whatif import Range
+    from mpdist.core.wording import figure, margin_notes
 
     if arguments.out:
         check_output(arguments.out, arguments.pool, *arguments.scenarios)
@@ -28,7 +29,9 @@ def execute(arguments: argparse.Namespace) -> Exit:
     rows = pool.range_rows(given_scenarios(arguments, pool).costs if arguments.scenarios else None)
     write_table({key: [getattr(row, key) for row in rows] for key in Range._fields}, arguments.out)
     decision = pool.best([row.at for row in rows])
-    warn(f"These ranges are for solution {decision.index}, of value {decision.value:.10g}")
+    warn(f"These ranges are for plan {decision.index}, of value {figure(decision.value, 10)}")
+    for note in margin_notes(pool):
+        warn(note)
     if not decision.guaranteed:
         warn(f"No guarantee here: {why_unguaranteed(pool)}")
     return Exit.DONE

@@ -4,7 +4,8 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from mpdist.cli.common import Exit, Parser, say
+from mpdist.cli.common import Exit, Parser, add_decimal, say
+from mpdist.cli.table_io import add_quantities, given_quantities
 from mpdist.core.errors import InputError, one_of
 
 if TYPE_CHECKING:
@@ -26,6 +27,11 @@ def configure(parser: Parser) -> None:
         "--out", type=Path, metavar="DIR", help="default: report/ in the first folder"
     )
     parser.add_argument("--format", default="svg", help="of the figures: svg, pdf, png, or none")
+    add_quantities(parser)
+    parser.add_argument(
+        "--envelope", metavar="FILE", help="with --quantities: a table from `mpdist envelope --out`"
+    )
+    add_decimal(parser)
 
 
 def execute(arguments: argparse.Namespace) -> Exit:
@@ -55,6 +61,7 @@ def execute(arguments: argparse.Namespace) -> Exit:
 def _page(arguments: argparse.Namespace, figures: bool) -> "tuple[Page, Path]":
     from mpdist.core.pool import Pool
     from mpdist.report.publish import pool_page, study_page
+    from mpdist.report.quantities import read_envelope
     from mpdist.report.study import load_study
     from mpdist.store.reader import load_pool
 
@@ -63,10 +70,14 @@ def _page(arguments: argparse.Namespace, figures: bool) -> "tuple[Page, Path]":
     if arguments.pool or home.is_file():
         if len(arguments.folders) > 1 or arguments.by or arguments.where:
             raise InputError("a pool is reported alone, without other folders, --by or --where")
+        envelope = read_envelope(arguments.envelope) if arguments.envelope else None
+        options = figures, given_quantities(arguments), envelope
         if home.is_file():
-            return pool_page(Pool.load(home), home.name, figures), Path(f"{home.stem}.report")
+            return pool_page(Pool.load(home), home.name, *options), Path(f"{home.stem}.report")
         pool = load_pool(first, arguments.pool)
-        return pool_page(pool, arguments.pool, figures), home / f"report-{arguments.pool}"
+        return pool_page(pool, arguments.pool, *options), home / f"report-{arguments.pool}"
+    if arguments.quantities or arguments.envelope:
+        raise InputError("quantities are of one pool; give a pool file, or add --pool RUN_ID")
     study = load_study(arguments.folders)
     for condition in arguments.where:
         key, equals, values = condition.partition("=")

@@ -189,7 +189,7 @@ def _progress(run: "Run") -> str:
     if run.stage or not run.trace:
         return run.stage
     step = run.trace[-1]
-    pool = counted(step.solutions, "solution")
+    pool = counted(step.solutions, "plan")
     return f"{step.seconds:7.1f} s  {pool}, error at most {step.abs_error:.6g}"
 
 
@@ -214,5 +214,5 @@ def _conclude(
         complain(f"{arguments.model}: the model is {result.status}, whatever the costs; {cure}")
         return Exit.BAD_INPUT
     if not len(pool):
-        warn(f"No solution was found ({result.status}), so no pool was written; {result.hint}")
+        warn(f"No plan was found ({result.status}), so no pool was written; {result.hint}")
     return Exit.INTERRUPTED if stop.requested else Exit.DONE if len(pool) else Exit.FAILED

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from mpdist.cli.common import percent
 from mpdist.core.estimate import CONFIDENCE, Estimate
 from mpdist.core.text import counted
+from mpdist.core.wording import deciding_now, error_statement, evidence, figure
 
 if TYPE_CHECKING:
     from mpdist.core.parametric import Parametric
@@ -13,11 +14,6 @@ if TYPE_CHECKING:
     from mpdist.core.result import Result
 
 MOST_NAMED = 12
-ROUNDING = 1e-9
-PROOFS = {
-    "confirmed": "Two independent solvers each proved that.",
-    "challenged": "One solver proved that, and independent searches found no counterexample.",
-}
 
 
 def what_was_read(problem: "Parametric") -> dict[str, Any]:
@@ -64,23 +60,21 @@ def estimate_lines(estimate: Estimate, which: str) -> list[str]:
         f"Estimated, not proved, on {counted(estimate.scenarios, which)}: "
         f"the mean loss is {percent(estimate.mean)} of {whole} "
         f"({CONFIDENCE:.0%} interval {percent(estimate.low)} to {percent(estimate.high)}), "
-        f"and the worst is {estimate.worst_abs:.6g}, or {percent(estimate.worst)} of {each}."
+        f"and the worst is {figure(estimate.worst_abs)}, or {percent(estimate.worst)} of {each}."
     ]
 
 
 def in_plain_words(result: "Result") -> list[str]:
-    pool, size = result.pool, counted(len(result.pool), "solution")
+    """What `mpdist solve` prints of a result. Only a proof is called certified or proved."""
+    pool, size = result.pool, counted(len(result.pool), "plan")
     how = f"{result.wall_s:.2f} s ({result.algorithm} on {result.backend})"
-    verdict = {"certified": "Certified", "interrupted": "Interrupted, not certified"}
-    if result.algorithm == "typical":
-        verdict |= dict.fromkeys(("rmax", "estimated"), "Chosen for the least mean loss")
-    lines = [f"{verdict.get(result.status, f'Not certified ({result.status})')}: {size} in {how}."]
+    lines = [f"{_verdict(result)}: {size} in {how}."]
     if result.estimate:
         which = "held-back" if result.estimate.held_back else "weighted, in-sample"
         lines += estimate_lines(result.estimate, f"{which} scenario")
-    lines.append(_proved(result))
-    if math.isfinite(result.abs_error) and result.proof in PROOFS:
-        lines.append(PROOFS[result.proof])
+    lines.append(error_statement(pool))
+    if math.isfinite(result.abs_error) and result.proof != "exact":
+        lines.append(evidence(result.proof).basis)
     lines += [f"Note: {note}." for note in result.notes if note not in result.hint]
     if result.hint:
         lines.append(
@@ -88,37 +82,32 @@ def in_plain_words(result: "Result") -> list[str]:
         )
     if result.size_lower_bound:
         lines.append(f"No pool within the tolerance has fewer than {result.size_lower_bound}.")
-    return lines + _decisions(pool)
+    return lines + (_decisions(pool) if result.status == "certified" else [])
 
 
-def _proved(result: "Result") -> str:
-    error, share, driven = result.abs_error, result.rel_error, result.pool.driven
-    if math.isinf(error):
-        return "Nothing is proved about how far the pool may be from the optimum."
-    where = (
-        "wherever the drivers are within their ranges"
-        if driven
-        else "whatever the costs are within their intervals"
-    )
-    if share <= ROUNDING:
-        near = "optimal, up to rounding"
-    elif math.isinf(share):
-        near = f"within {error:.6g} of the optimum"
-    elif driven:
-        near = f"within {percent(share)} of the optimum there, and within {error:.6g}"
-    else:
-        near = f"within {error:.6g} ({percent(share)}) of the optimum"
-    return f"Proved: {where}, the pool's best solution is {near}."
+def _verdict(result: "Result") -> str:
+    if result.status == "certified":
+        if evidence(result.proof).proved:
+            return "Certified"
+        if result.proof == "challenged":
+            return "Within the tolerance, on evidence"
+        return "Claimed to be within the tolerance"
+    if result.status == "interrupted":
+        return "Interrupted, not certified"
+    if result.algorithm == "typical" and result.status in ("rmax", "estimated"):
+        return "Chosen for the least mean loss"
+    return f"Not certified ({result.status})"
 
 
 def _decisions(pool: "Pool") -> list[str]:
+    """What all plans share, unless the error is too large to advise fixing it."""
     settled, asked = pool.settled(), pool.decisions if pool.driven else pool.names
-    if not asked:
+    if not asked or not (advice := deciding_now(pool)):
         return []
     what = "integer variables in use" if pool.driven else "uncertain binaries"
     lines = [
-        f"{len(settled)} of the {len(asked)} {what} are the same in every "
-        f"solution{', and can be decided now:' if settled else '.'}"
+        f"{len(settled):,} of the {len(asked):,} {what} are the same in every "
+        f"plan{f', and {advice}:' if settled else '.'}"
     ]
     for title, names in (
         ("always 1", [name for name, value in settled.items() if value == 1]),
@@ -126,6 +115,15 @@ def _decisions(pool: "Pool") -> list[str]:
         ("always", [f"{name}={value}" for name, value in settled.items() if value not in (0, 1)]),
         ("depend on the costs", [name for name in asked if name not in settled]),
     ):
-        more = f" and {len(names) - MOST_NAMED} more" if len(names) > MOST_NAMED else ""
-        lines += [f"  {title}: {', '.join(names[:MOST_NAMED])}{more}"] * bool(names)
+        if names:
+            lines.append(f"  {title}: {_listed(pool, names)}")
     return lines
+
+
+def _listed(pool: "Pool", names: list[str]) -> str:
+    """A long list is grouped into spans, and then cut short."""
+    if len(names) <= MOST_NAMED:
+        return ", ".join(names)
+    rows = [f"{name} {span}".rstrip() for name, span in pool.series.spans(names)]
+    more = f" and {len(rows) - MOST_NAMED:,} more" if len(rows) > MOST_NAMED else ""
+    return "; ".join(rows[:MOST_NAMED]) + more

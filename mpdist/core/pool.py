@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -16,10 +16,13 @@ from mpdist.core.durable import write_file
 from mpdist.core.errors import InputError, suggest, whole
 from mpdist.core.estimate import Estimate
 from mpdist.core.exposures import Exposures
+from mpdist.core.series import Series
 from mpdist.core.whatif import Lines, Range
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from mpdist.core.quantities import Quantities, Wanted
 
 _CHUNK = 2048
 """Scenarios handled at once, so that the check of the box reads them from the cache."""
@@ -31,11 +34,20 @@ class Decision(NamedTuple):
     index: Any
     value: Any
     guaranteed: Any
-    """False outside the box, where the pool's error says nothing, and if no error was proved."""
+    """Whether the pool's error applies. It is a proof only if `Pool.proof` is exact or confirmed.
+
+    False outside the box, if the pool has no finite error, and if its error is only claimed.
+    """
 
 
 @dataclass(frozen=True, eq=False)
 class Pool:
+    """A few plans, of which the best is within `abs_error` of the optimum anywhere in the box.
+
+    The box is `lower` to `upper`. Plans are numbered from 0, and `members` holds their non-zero
+    variables. Plan k is worth `base[k] + y[k] @ prices`.
+    """
+
     names: list[str]
     """The uncertain variables, or the drivers."""
     lower: Floats
@@ -69,15 +81,23 @@ class Pool:
 
     def __repr__(self) -> str:
         what = "drivers" if self.driven else "uncertain variables"
-        sizes = f"{len(self)} members, {len(self.names)} {what}"
-        return f"<Pool: {sizes}, error at most {self.abs_error:g}>"
+        sizes = f"{len(self)} plans, {len(self.names)} {what}"
+        label = f" ({self.proof})" if self.proof and self.abs_error < math.inf else ""
+        return f"<Pool: {sizes}, error at most {self.abs_error:g}{label}>"
 
     @property
     def driven(self) -> bool:
+        """Whether `names` are drivers, and not uncertain binaries."""
         return self.exposures is not None
 
     @property
+    def continuous(self) -> bool:
+        """Whether the plans are known to hold no integer decision, as an LP's do."""
+        return self.integers is not None and not self.decisions
+
+    @property
     def rel_error(self) -> float:
+        """The error as a share of the optimum; infinite if the optimum may be zero."""
         if self.pointwise_error is not None:
             return self.pointwise_error
         if self.reference_value > 0:
@@ -87,6 +107,94 @@ class Pool:
     def solution(self, k: int) -> dict[str, float]:
         """Member k's non-zero variables."""
         return dict(self.members[k])
+
+    @cached_property
+    def known_variables(self) -> list[str]:
+        """`variables`; or in a pool without them, those that it sets, prices or decides."""
+        if self.variables is not None:
+            return self.variables
+        priced = self.exposures.variables if self.exposures else ()
+        used = (name for member in self.members for name in member)
+        return list(dict.fromkeys([*self.decisions, *used, *priced]))
+
+    @cached_property
+    def series(self) -> Series:
+        """The variables, grouped by the hour or number that runs through their names."""
+        return Series(self.known_variables)
+
+    def values(self, k: int) -> "pd.Series[float]":
+        """The value of every variable in plan k, by name, zeros included."""
+        import pandas as pd
+
+        plan, names = self.plan(k), self.known_variables
+        index = pd.Index(names, name="variable")
+        return pd.Series([plan.get(name, 0.0) for name in names], index, float, "value")
+
+    def quantities(self, wanted: "Wanted | None" = None) -> "pd.DataFrame":
+        """A row for each plan, and a column for each weighted sum of variables.
+
+        `wanted` maps each quantity's name to a pattern, to a list of them, or to
+        `{pattern: coefficient}`. Only * and ? are wild. Without it, the quantities are the
+        families of variables: hourly ones are summed, and the others stand alone.
+        """
+        import pandas as pd
+
+        sums = self.sums(wanted)
+        index = pd.RangeIndex(len(self), name="plan")
+        return pd.DataFrame(sums.of(self.members), index, sums.names)
+
+    def sums(self, wanted: "Wanted | None" = None) -> "Quantities":
+        """The weights behind `quantities`."""
+        from mpdist.core.quantities import Quantities  # SciPy is slow to import
+
+        if wanted is None:
+            return Quantities.sums(self.series.families())
+        try:
+            return Quantities.matching(wanted, self.known_variables)
+        except InputError as error:
+            if self.variables is None and "no variable" in str(error):
+                note = "This pool may not record a variable that is 0 in every plan"
+                raise InputError(f"{error} ({note})") from None
+            raise
+
+    def along(self, name: str, wanted: "Wanted | None" = None, f: Any = None) -> "pd.DataFrame":
+        """The best plans in turn as one price crosses its range, and the others stay at `f`.
+
+        A row has the `plan`, the prices `from` and `to` which it is the best, its `exposure` to
+        this price, its `value_without` what that price charges, and the `wanted` quantities.
+        """
+        import pandas as pd
+
+        if name not in self.names:
+            raise InputError(self.unknown(name))
+        self._require_members()
+        j, prices = self.names.index(name), self._one_scenario(f)
+        rows = self.lines(prices)[j].stretches(float(self.lower[j]), float(self.upper[j]))
+        table = pd.DataFrame(rows, columns=["plan", "from", "to"])
+        plans, others = table["plan"].to_numpy(), np.arange(len(prices)) != j
+        table["exposure"] = self.y[plans, j]
+        table["value_without"] = self.base[plans] + self.y[plans] @ (prices * others)
+        if wanted is None:
+            return table
+        refuse_clashes(wanted, table)
+        return table.join(self.quantities(wanted), on="plan")
+
+    def unknown(self, name: str) -> str:
+        """The complaint about a name that is not one of `names`."""
+        what = "a driver of" if self.driven else "uncertain in"
+        return f"{name!r} is not {what} this pool{suggest(name, self.names)}"
+
+    def plan(self, k: int) -> Mapping[str, float]:
+        """`members[k]`, or a clear error if there is no such plan."""
+        self._require_members()
+        return self.members[whole("a plan's number", k, 0, len(self) - 1)]
+
+    def _one_scenario(self, f: Any) -> Floats:
+        prices = np.atleast_2d(self.today if f is None else self.costs(f))
+        if len(prices) != 1:
+            raise InputError(f"this is for one scenario, and {len(prices):,} are given")
+        self._guaranteed(prices)  # refuses NaN
+        return np.asarray(prices[0])
 
     @property
     def today(self) -> Floats:
@@ -124,8 +232,7 @@ class Pool:
 
         `continuous` adds every other variable that differs.
         """
-        self._require_members()
-        a, b = (self.members[whole("a solution", k, 0, len(self) - 1)] for k in (first, second))
+        a, b = self.plan(first), self.plan(second)
         return decisions.differences(a, b, self.decisions, continuous)
 
     def ranges(self, f: Any = None) -> "pd.DataFrame":
@@ -143,11 +250,7 @@ class Pool:
 
     def range_rows(self, f: Any = None) -> list[Range]:
         """The rows of `ranges`, as named tuples."""
-        prices = self.today if f is None else self.costs(f)
-        if prices.ndim == 2:
-            if len(prices) != 1:
-                raise InputError(f"ranges are for one scenario, and {len(prices):,} are given")
-            prices = prices[0]
+        prices = self._one_scenario(f)
         chosen, rows = self.best(prices).index, []
         for j, lines in enumerate(self.lines(prices)):
             at = lines.at
@@ -165,7 +268,7 @@ class Pool:
 
     def _require_members(self) -> None:
         if not len(self.base):
-            raise InputError("the pool is empty, so there is no member to choose")
+            raise InputError("the pool is empty, so there is no plan to choose")
 
     @property
     def _noun(self) -> str:
@@ -175,7 +278,8 @@ class Pool:
         """The best member for one scenario or for many.
 
         By position, `f` is a vector or a matrix in the order of `names`. By name, it is a dict
-        or Series, or a DataFrame or dict of columns.
+        or Series, or a DataFrame or dict of columns. Drivers that are left out stay at their
+        base, except that a DataFrame needs a column for each.
         """
         costs = self.costs(f)
         self._require_members()
@@ -214,15 +318,20 @@ class Pool:
                 return np.array([f[name] for name in self.names], float).T
             except (KeyError, ValueError):
                 pass  # a variable left out, or columns beside single costs
+        strays = sorted({str(key) for key in f.keys()} - set(self.names))  # noqa: SIM118
+        at_base = self.driven and not hasattr(f, "columns")
         columns = []
-        for name, low, high in zip(self.names, self.lower, self.upper, strict=True):
+        for name, today, fixed in zip(
+            self.names, self.today, self.lower == self.upper, strict=True
+        ):
             if name in f:
                 columns.append(np.asarray(f[name], float))
-            elif low == high:
-                columns.append(np.asarray(low))
+            elif fixed or (at_base and not strays):
+                columns.append(np.asarray(today))
+            elif at_base:
+                raise InputError(self.unknown(strays[0]))
             else:
-                strays = {str(key) for key in f.keys()} - set(self.names)  # noqa: SIM118
-                near = suggest(name, sorted(strays))
+                near = suggest(name, strays).replace("did you mean", "is it misspelt as")
                 raise InputError(f"no {self._noun} is given for {name!r}{near}")
         return np.stack(np.broadcast_arrays(*columns), axis=-1)
 
@@ -236,12 +345,13 @@ class Pool:
         low, high = self._box
         inside = costs >= low
         inside &= costs <= high
+        bounded = self.abs_error < math.inf and self.proof != "claimed"
         if inside.all():
-            return self.abs_error < math.inf
+            return bounded
         if not np.isfinite(costs).all():
             name = self.names[np.argwhere(~np.isfinite(costs))[0, -1]]
             raise InputError(f"the {self._noun} of {name!r} is NaN or infinite in a scenario")
-        return np.asarray(inside.all(axis=-1) & (self.abs_error < math.inf))
+        return np.asarray(inside.all(axis=-1) & bounded)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes one Parquet file, which needs neither the model nor a solver to be used."""
@@ -251,6 +361,13 @@ class Pool:
 
     @staticmethod
     def load(path: str | os.PathLike[str]) -> "Pool":
+        """Reads a file that `save` or `mpdist solve` wrote."""
         from mpdist.core import pool_format
 
         return Pool(**pool_format.read(path)[0])
+
+
+def refuse_clashes(quantities: Iterable[str], columns: Iterable[Any]) -> None:
+    """Quantities become columns of a table, so none may be named as one that it has."""
+    if clashes := sorted(set(quantities) & set(columns)):
+        raise InputError(f"a quantity cannot be named {clashes[0]!r} here; give it another name")

@@ -26,7 +26,9 @@ _LATEX_LETTERS = set("àáâãäçèéêëìíîïñòóôõöùúûüýÿßæø
 
 def label_count(table: pd.DataFrame) -> int:
     """How many leading columns name a row, and are not figures."""
-    first_figures = ("runs", "shared", "solutions", "wins_percent")
+    if "labels" in table.attrs:
+        return int(table.attrs["labels"])
+    first_figures = ("runs", "shared", "solutions")
     return next((at for at, key in enumerate(table) if key in first_figures), table.shape[1])
 
 

@@ -27,7 +27,7 @@ MOST_CURVES = 8
 CROWD = 500
 """More points than this are drawn small, and as pixels, to keep the file light."""
 
-_ERROR = "proved error (%)"
+_ERROR = "error bound (%)"
 
 
 class Painter:

@@ -9,8 +9,12 @@ from scipy import sparse
 from mpdist.core.arrays import Floats
 from mpdist.core.decisions import NOISE
 from mpdist.core.pool import Pool
+from mpdist.core.quantities import by_plan
+from mpdist.core.series import bare
 from mpdist.core.text import printable
 from mpdist.core.whatif import ROUNDING
+from mpdist.core.wording import evidence, figure, percent_at_most
+from mpdist.report.quantities import Shown
 from mpdist.report.survey import homes, tints
 
 MOST_SLIDERS = 100
@@ -19,7 +23,7 @@ MOST_VALUES = 300_000
 _SMALLEST_REGION = 1e-12
 
 
-def telling_axes(pool: Pool) -> list[int]:
+def ranked_axes(pool: Pool) -> list[int]:
     """The prices that can move, led by those for which today's plan loses most."""
     today, width = pool.today, pool.upper - pool.lower
     loss = np.zeros(len(width))
@@ -65,13 +69,14 @@ def _clip(polygon: Floats, heights: Floats) -> Floats:
 
 
 def area(polygon: Floats) -> float:
+    """By the shoelace formula."""
     x, y = (polygon - polygon[0]).T
     return abs(float(x @ np.roll(y, -1) - y @ np.roll(x, -1))) / 2
 
 
-def map_data(pool: Pool) -> dict[str, Any] | None:
+def map_data(pool: Pool, quantities: Shown | None = None) -> dict[str, Any] | None:
     """None if no price can move. Prices that get no slider stay as they are today."""
-    ranked = telling_axes(pool)
+    ranked = ranked_axes(pool)
     if not ranked:
         return None
     shown, held = sorted(ranked[:MOST_SLIDERS]), pool.today
@@ -91,22 +96,34 @@ def map_data(pool: Pool) -> dict[str, Any] | None:
         "y": pool.y[:, shown].tolist(),
         "tints": tints(pool, ranked),
         "homes": homes(pool, shown),
-        "error": pool.abs_error if np.isfinite(pool.abs_error) and not outside else None,
-        "share": pool.rel_error if np.isfinite(pool.rel_error) else None,
+        "claim": None if outside else _claim(pool),
+        "quantities": _quantities(quantities) if quantities else [],
         **_variables(pool),
     }
 
 
+def _claim(pool: Pool) -> str | None:
+    """What the page says of the best plan at prices within the ranges."""
+    if not np.isfinite(pool.abs_error):
+        return None
+    words, within = evidence(pool.proof), figure(pool.abs_error, 4, towards=1)
+    if np.isfinite(pool.rel_error):
+        within = percent_at_most(pool.rel_error)
+    return f"{words.lead}{'' if words.proved else ':'} within {within} of the optimum."
+
+
+def _quantities(shown: Shown) -> list[dict[str, Any]]:
+    """Of an LP's families, only those that differ between plans."""
+    positions = range(len(shown.names)) if shown.named else shown.varying
+    return [
+        {"name": printable(shown.names[q]), "values": [*map(_short, shown.values[:, q].tolist())]}
+        for q in positions
+    ]
+
+
 def varying(pool: Pool, names: list[str]) -> tuple[list[str], sparse.csc_array]:
     """Those of these variables that differ between members, and their values by member."""
-    column = {name: at for at, name in enumerate(names)}
-    rows, columns, values = [], [], []
-    for k, member in enumerate(pool.members):
-        known = [name for name in member if name in column]
-        rows += [k] * len(known)
-        columns += [column[name] for name in known]
-        values += [member[name] for name in known]
-    table = sparse.csc_array((values, (rows, columns)), shape=(len(pool), len(names)), dtype=float)
+    table = by_plan(pool.members, names).tocsc()
     if not names:
         return names, table
     high, low = table.max(axis=0).toarray().ravel(), table.min(axis=0).toarray().ravel()
@@ -128,13 +145,25 @@ def _variables(pool: Pool) -> dict[str, Any]:
     by_member = table[:, :room].tocsr()
     parts = map(slice, by_member.indptr[:-1], by_member.indptr[1:])
     return {
-        "variables": [printable(name) for name in names[:room]],
+        "variables": [printable(bare(name)) for name in names[:room]],
+        **_series(pool, names[:room]),
         "integers": len(integers.intersection(names[:room])),
         "omitted": len(names) - room,
         "plans": [
             [by_member.indices[part].tolist(), [_short(v) for v in by_member.data[part].tolist()]]
             for part in parts
         ],
+    }
+
+
+def _series(pool: Pool, names: list[str]) -> dict[str, Any]:
+    """Each variable's place: its series' number, its step there and its label; or None."""
+    places = [pool.series.places.get(name) for name in names]
+    kinds = {at.pattern: {"timed": at.timed, "summed": at.summed} for at in places if at}
+    number = {pattern: at for at, pattern in enumerate(kinds)}
+    return {
+        "series": [{"pattern": printable(pattern), **kind} for pattern, kind in kinds.items()],
+        "places": [at and [number[at.pattern], at.step, at.label] for at in places],
     }
 
 

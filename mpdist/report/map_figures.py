@@ -5,8 +5,9 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Polygon
 
 from mpdist.core.pool import Pool
-from mpdist.report.map_data import area, regions, telling_axes
-from mpdist.report.style import Chart, chart, new_axes, plain
+from mpdist.core.wording import figure
+from mpdist.report.map_data import area, ranked_axes, regions
+from mpdist.report.style import Chart, chart, new_axes, plain, plain_ticks
 from mpdist.report.survey import tints
 
 LABELLED_AREA, LABELLED_WIDTH, PRICE_SPACING = 0.002, 0.025, 0.035
@@ -14,7 +15,8 @@ LABELLED_AREA, LABELLED_WIDTH, PRICE_SPACING = 0.002, 0.025, 0.035
 
 
 def map_charts(pool: Pool) -> list[Chart]:
-    axes = telling_axes(pool)
+    """The map over the two prices that matter most, and the curve along the first."""
+    axes = ranked_axes(pool)
     colours = tints(pool, axes)
     plane = [_map(pool, colours, *sorted(axes[:2]))] if len(axes) > 1 else []
     return plane + [_curve(pool, colours, j) for j in axes[:1]]
@@ -30,10 +32,11 @@ def _map(pool: Pool, colours: list[str], across: int, up: int) -> Chart:
             axes.text(x, y, str(member), ha="center", va="center", fontsize=9)
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
     axes.grid(False)
+    plain_ticks(axes)
     today = pool.today[[across, up]]
     if ((low <= today) & (today <= high)).all():
         _mark_today(pool, axes, *today)
-    return chart("pool_map", f"The pool's best member at each point.{_held(pool, 2)}", axes)
+    return chart("pool_map", f"The pool's best plan at each point.{_held(pool, 2)}", axes)
 
 
 def _curve(pool: Pool, colours: list[str], j: int) -> Chart:
@@ -50,14 +53,14 @@ def _curve(pool: Pool, colours: list[str], j: int) -> Chart:
         if start > max(low, marked[-1] + PRICE_SPACING * (high - low)):
             marked.append(start)
     top = axes.secondary_xaxis("top")
-    top.set_xticks(marked[1:], [f"{price:.5g}" for price in marked[1:]], fontsize=8, rotation=60)
+    top.set_xticks(marked[1:], [figure(price, 5) for price in marked[1:]], fontsize=8, rotation=60)
     axes.margins(y=0.12)
-    axes.ticklabel_format(axis="y", useOffset=False, scilimits=(-5, 12))
+    plain_ticks(axes)
     axes.set_xlim(low, high)
     axes.grid(False)
     if low <= today[j] <= high:
         _mark_today(pool, axes, today[j], pool.best(today).value)
-    caption = "The best member and its value, with the break-even prices along the top."
+    caption = "The pool's best plan and its value, with the prices where it changes along the top."
     return chart("pool_curve", caption + _held(pool, 1), axes)
 
 

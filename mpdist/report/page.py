@@ -18,6 +18,8 @@ MOST_ROWS = 200
 
 @dataclass(frozen=True)
 class Section:
+    """A table with its heading."""
+
     name: str
     """The stem of its exported files."""
     title: str
@@ -26,7 +28,19 @@ class Section:
 
 
 @dataclass(frozen=True)
+class Abridged(Section):
+    """A section whose table leaves out columns or digits."""
+
+    whole: pd.DataFrame
+    """For the CSV file."""
+    brief: pd.DataFrame
+    """For a terminal."""
+
+
+@dataclass(frozen=True)
 class Page:
+    """What a report says, in the order in which it is laid out."""
+
     title: str
     findings: Sequence[str]
     cautions: Sequence[str] = ()

@@ -2,16 +2,14 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
-
-import pandas as pd
 
 from mpdist.core.durable import write_file
 from mpdist.core.text import counted
 from mpdist.report import exports
 from mpdist.report.figures import Painter
 from mpdist.report.findings import cautions, findings
+from mpdist.report.page import Abridged as Abridged
 from mpdist.report.page import Page, Section
 from mpdist.report.pool_page import pool_page as pool_page
 from mpdist.report.statistics import SHIFT_S
@@ -20,24 +18,15 @@ from mpdist.report.tables import comparison_table, default_grouping, digest, ren
 
 _SUMMARY = (
     "Times, pool sizes and errors are over each group's finished runs, certified or not. "
-    f"sgm is the geometric mean shifted by {SHIFT_S:g} s. Errors are proved and relative. "
+    f"sgm is the geometric mean shifted by {SHIFT_S:g} s. Errors are relative bounds, and are "
+    "proved where a run's `proof` is exact or confirmed. "
     "An estimated loss is the mean on scenarios held back, and is not proved."
 )
 _COMPARISON = (
-    "On the instances that both methods finished. A certified run beats an uncertified one, and "
-    "otherwise the faster wins. The time ratio is the geometric mean of first over second, with "
-    "its 95% interval."
+    "On the instances that both methods finished. A certified run, which met its tolerance, beats "
+    "an uncertified one, and otherwise the faster wins. The time ratio is the geometric mean of "
+    "first over second, with its 95% interval."
 )
-
-
-@dataclass(frozen=True)
-class Abridged(Section):
-    """A section whose table leaves columns out."""
-
-    whole: pd.DataFrame
-    """For the CSV file."""
-    brief: pd.DataFrame
-    """For a terminal."""
 
 
 def study_page(study: Study, by: Sequence[str] | None = None, figures: bool = True) -> Page:

@@ -14,6 +14,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from numpy.typing import ArrayLike
 
 from mpdist.core.text import printable
+from mpdist.core.wording import figure as written
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 """Okabe and Ito's palette, which stays distinct under colour blindness, with grey for yellow."""
@@ -69,6 +70,13 @@ def plain(text: object) -> str:
     if len(line) > LONGEST_LABEL:
         line = f"{line[: LONGEST_LABEL // 2]}…{line[-LONGEST_LABEL // 2 :]}"
     return line.replace("$", r"\$")
+
+
+def plain_ticks(axes: Axes) -> None:
+    """Ticks such as 1,500,000, with no offset or power of ten in a corner."""
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_formatter(FuncFormatter(lambda value, _: written(value, 10)))
+    axes.locator_params(axis="x", nbins=6)
 
 
 def log_if_wide(axes: Axes, which: str, values: ArrayLike, always: bool = False) -> None:

@@ -103,7 +103,7 @@ def test_ctrl_c_keeps_the_pool(cli, tmp_path):
         f"Max\n {total}\nSubject To\n {total} <= 2000\nBinaries\n {names}\nEnd\n"
     )
     with in_background("solve", "hard.lp", "--beta=0.05", "rmax=99999") as solver:
-        next(line for line in solver.stdout if re.search(r"solutions, error at most \d", line))
+        next(line for line in solver.stdout if re.search(r"plans, error at most \d", line))
         solver.send_signal(signal.SIGINT)
         printed = solver.communicate()[0]
     assert solver.returncode == 130

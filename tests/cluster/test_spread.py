@@ -17,7 +17,7 @@ def test_one_problem_outlives_a_node(tmp_path, cluster, cli):
         cluster.kill_oldest_node()
         rest = solving.communicate()[0]
     assert solving.returncode == 0, rest
-    assert "Certified: 9 solutions" in rest
+    assert "Certified: 9 plans" in rest
     problem = mpdist.read_problem(tmp_path / "m.lp", drivers=tmp_path / "d.csv")
     assert mpdist.verify(problem, mpdist.Pool.load(tmp_path / "m.pool.parquet"), samples=4).ok
 

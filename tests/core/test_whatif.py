@@ -60,7 +60,7 @@ def test_no_width_and_prices_outside_the_box():
 
 def test_what_cannot_be_answered_is_refused():
     for prices, message in [
-        ({"gas": 3}, "no price is given for 'carbon'"),
+        ({"gas": 3, "carbn": 0}, "did you mean 'carbon'"),
         ([np.nan, 0], "price of 'gas' is NaN"),
         ([[3, 0], [4, 0]], "one scenario, and 2"),
     ]:
@@ -97,7 +97,7 @@ def test_the_commands(cli):
     boilers(names=("gas", "=carbon"), unit="@boiler").save("pool")
     printed = cli("ranges", "pool")
     assert printed.out == f"{HEADER}\ngas,5.0,4.0,6.0,0,2\n'=carbon,0.0,0.0,5.0,,2\n"
-    assert "solution 1, of value 145" in printed.err
+    assert "plan 1, of value 145" in printed.err
     assert "price is outside its range" in cli("ranges", "pool", "gas=12", "=carbon=0").err
     assert "price is outside its range" in cli("query", "pool", "gas=12", "=carbon=0").err
     assert (

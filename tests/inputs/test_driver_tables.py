@@ -9,7 +9,6 @@ from ortools.linear_solver.python import model_builder
 from scipy import sparse
 
 import mpdist
-from mpdist.cli.summary import _decisions
 from mpdist.inputs.read import companions, read_problem_of
 from mpdist.inputs.source import Source
 from tests.inputs.test_tables import workbook
@@ -260,18 +259,3 @@ def test_solve_overwrites_no_input(cli, folder):
     for out in ("X.csv", "E.csv", "gas.lp"):
         words = ("--drivers", "X.csv", "--exposures", "E.csv", "--out", out)
         assert "one of the inputs" in cli("solve", "m.lp", *words, code=2).err
-
-
-def test_solve_sums_up_a_pool_of_drivers():
-    problem = read(DRIVERS, EXPOSURES)
-    members = [{"on": 1, "trucks": 3, "spare": 1}, {"on": 1, "trucks": 3}]
-    pool = mpdist.Pool(
-        *(problem.names, problem.lower, problem.upper, False, np.eye(2), np.zeros(2), members),
-        integers=["on", "trucks", "spare"],
-        exposures=problem.exposures,
-    )
-    assert _decisions(pool)[1:] == [
-        "  always 1: on",
-        "  always: trucks=3",
-        "  depend on the costs: spare",
-    ]

@@ -14,7 +14,7 @@ from mpdist.report import map_data
 from mpdist.report.pool_page import pool_page
 from mpdist.report.publish import write_report
 from tests.report.test_report import rendered
-from tests.support.pools import boilers, driven, tangents
+from tests.support.pools import boilers, capacities, driven, tangents
 
 HOSTILE = "</script><img src=x onerror=document.title='run'>$a^$ {{7*7}} <!--"
 
@@ -44,14 +44,14 @@ const click = (s, t) => point(s, t, "pointerdown", "pointerup");
 """
 
 
-def used(pool, folder, steps):
+def used(pool, folder, steps, **options):
     """What `steps` saw in a browser, which must have met no error."""
     listen = "<script>errors = []; onerror = (message) => errors.push(message)</script>"
     report = "JSON.stringify({ ...seen, errors, title: document.title })"
     script = f"""<pre id="seen"></pre><script>{USER}
         try {{ {steps} }} catch (error) {{ errors.push(error.stack) }}
         $("#seen").textContent = {report}</script>"""
-    page = pool_page(pool, "p", figures=False).html()
+    page = pool_page(pool, "p", figures=False, **options).html()
     (folder / "page.html").write_text(page.replace("<body>", f"<body>{listen}") + script)
     found = re.search('<pre id="seen">(.*?)</pre>', rendered(folder / "page.html", folder / "user"))
     seen = json.loads(html.unescape(found[1]))
@@ -61,6 +61,7 @@ def used(pool, folder, steps):
 
 def test_a_large_map_agrees_with_the_pool(tmp_path):
     pool = tangents(np.random.default_rng(0), drivers=24, members=200, maximize=True)
+    pool = replace(pool, proof="exact")
     spots = np.random.default_rng(1).uniform(0.02, 0.98, (200, 2))
     seen = used(
         pool,
@@ -87,7 +88,7 @@ def test_a_large_map_agrees_with_the_pool(tmp_path):
 
 def test_borders_curves_and_hostile_names(tmp_path):
     seen = used(
-        boilers(names=(HOSTILE, "carbon"), unit=HOSTILE + "2"),
+        boilers(names=(HOSTILE, "carbon"), unit=HOSTILE + "2", proof="confirmed"),
         tmp_path,
         """point(2 / 7, 0.001, "pointermove"); seen.hover = text("#pointer");
         click(1.97 / 7, 0.001); seen.leaving = text("#leaving"); seen.changes = text("#changes");
@@ -151,19 +152,89 @@ def test_the_files_of_a_report(cli, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("fields", "words"),
+    ("fields", "first", "words"),
     [
-        ({"proof": "exact"}, "no floating-point solver"),
-        ({"proof": "confirmed"}, "two independent solvers"),
-        ({"proof": "challenged"}, "found no counterexample"),
-        ({}, "does not record what its proof"),
-        ({"proof": "exact", "abs_error": np.inf}, "Nothing is proved"),
+        ({"proof": "exact"}, "Proved", "no floating-point solver"),
+        ({"proof": "confirmed"}, "Proved", "two independent solvers"),
+        ({"proof": "challenged"}, "Evidence", "found no counterexample"),
+        ({"proof": "claimed"}, "Claimed", "was not challenged"),
+        ({}, "Stated", "does not record what its bound"),
+        ({"proof": "exact", "abs_error": np.inf}, "Nothing", "Nothing is proved"),
     ],
+    ids=["exact", "confirmed", "challenged", "claimed", "no label", "no bound"],
 )
-def test_the_page_says_what_the_proof_rests_on(fields, words):
-    findings = " ".join(pool_page(boilers(**fields), "p", figures=False).findings)
+def test_the_pages_first_word_follows_the_label(fields, first, words):
+    page = pool_page(boilers(**fields), "p", figures=False)
+    findings = " ".join(page.findings)
+    assert findings.startswith(first)
     assert words in findings
-    assert findings.count("proof") == ("abs_error" not in fields)
+    assert ("Proved" in page.html()) == ("The proof is" in findings) == (first == "Proved")
+    assert (page.map["claim"] or "Nothing").startswith(first)
+    assert ("decided now" in findings) == (first in ("Proved", "Evidence"))
+
+
+def test_quantities_colour_the_map_and_make_a_curve(tmp_path):
+    seen = used(
+        capacities(),
+        tmp_path,
+        """const fills = () => [...document.querySelectorAll(".region")]
+          .map((part) => part.getAttribute("fill"));
+        seen.amounts = text("#amounts ul"); seen.changes = text("#changes");
+        set("#colour", 1, "change"); seen.fills = fills(); seen.scale = text("#scale");
+        set("#up", "q0", "change"); set("#price-0", 8); seen.after = text("#amounts ul");
+        seen.titles = [...document.querySelectorAll(".title")].map((title) => title.textContent);
+        seen.steps = [...$(".curve").points].map(({ y }) => y);
+        seen.here = $(".here").cy.baseVal.value;
+        set("#up", 1, "change"); seen.back = document.querySelectorAll(".curve").length;""",
+        quantities={"wind": "*wind]", HOSTILE: {"p[*": 0.5}},
+    )
+    assert (seen["amounts"], seen["after"]) == (f"wind10{HOSTILE}120", f"wind70{HOSTILE}12")
+    for part in ("Quantities (2)wind10 → 70", "p[*, gas]-216 over 24 values"):
+        assert part in seen["changes"]
+    assert seen["fills"] == ["rgb(88,160,214)", "rgb(250,247,222)"]
+    assert seen["scale"] == f"{HOSTILE}: 12120"
+    assert seen["titles"] == ["gas", "wind"]
+    low, also_low, high, also_high = seen["steps"]
+    assert low == also_low > high == also_high == pytest.approx(seen["here"])
+    assert seen["back"] == 0
+
+
+def test_hours_are_listed_as_spans(tmp_path):
+    hours = [f"status(2030-03-01{hour:02}:00:00,coal3)#{hour}" for hour in range(24)]
+    plans = [dict.fromkeys(hours[:23], 1.0), dict.fromkeys(hours[5:9] + hours[10:], 1.0)]
+    pool = driven("p", [0], [9], [2, 1], [0, 8], members=plans, integers=hours)
+    changes = used(pool, tmp_path, "seen.changes = text('#changes')")["changes"]
+    assert "(6)status(*,coal3)off from 00:00 to 04:00, at 09:00" in changes
+    assert "(1)status(*,coal3)on at 23:00" in changes
+    (shared,) = pool_page(pool, "p", figures=False).appendix
+    assert shared.table.to_numpy().tolist() == [
+        ["status(*,coal3)", "05:00 to 08:00, 10:00 to 22:00", "1"]
+    ]
+
+
+def test_an_lps_page_leads_with_families_in_plain_words_and_figures():
+    page = pool_page(capacities(abs_error=7.6618e6), "p", figures=False)
+    assert page.tables[0].table.to_numpy().tolist() == [
+        ["p_nom[north wind]", "10", "10", "40"],
+        ["p_nom[south wind]", "0", "0", "30"],
+        ["p_nom[solar]", "0", "0", "0"],
+        ["p[*, gas]", "240", "24", "240"],
+    ]
+    text = re.sub(r"<(script|style).*?</\1>|<.*?>", " ", page.html(), flags=re.S)
+    for words in ("7,661,800", "7,000,960", "margin is on cost", "come from the tolerance"):
+        assert words in text
+    assert not re.search(r"member|solution|\de\+", text, re.I)
+
+
+def test_a_report_draws_cost_against_a_priced_quantity(cli, tmp_path):
+    capacities().save("lp.parquet")
+    (tmp_path / "q.csv").write_text("quantity,variables\nwind,*wind]\nheat loss,p[*\n")
+    assert "24,000" not in cli("report", "lp.parquet", "--quantities=q.csv").out
+    figures = {path.stem for path in tmp_path.glob("lp.report/*.svg")}
+    assert {"pool_quantity_0", "pool_quantity_1", "pool_tradeoff_1"} <= figures
+    assert "pool_tradeoff_0" not in figures
+    assert pd.read_csv("lp.report/members.csv")["heat loss"].tolist() == [240, 24]
+    assert "of one pool" in cli("report", ".", "--quantities=q.csv", code=2).err
 
 
 def test_a_page_that_is_short_of_room_keeps_the_integers(monkeypatch):

@@ -50,3 +50,16 @@ def tangents(rng, drivers, members, maximize=False):
         maximize=maximize,
         integers=sorted({name for plan in plans for name in plan}),
     )
+
+
+def capacities(**fields):
+    """An LP's pool: gas is burnt in every hour, and wind takes its place above a price of 5."""
+    hours = [f"p[2030-03-01 {hour:02}:00:00, gas]" for hour in range(24)]
+    built = ["p_nom[north wind]", "p_nom[south wind]", "p_nom[solar]"]
+    members = [
+        {built[0]: 10.0, **dict.fromkeys(hours, 10.0)},
+        {built[0]: 40.0, built[1]: 30.0, **dict.fromkeys(hours, 1.0)},
+    ]
+    fields = {"integers": [], "variables": hours + built, "proof": "exact", **fields}
+    y, base = [[240, 120], [24, 12]], [7_000_000, 7_001_080]
+    return driven(["gas", "carbon"], [2, 0], [9, 4], y, base, [4, 0], members, **fields)

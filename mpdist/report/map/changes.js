@@ -20,24 +20,44 @@ function changeCount(from, to) {
   return parts.map((part) => counted(...part)).join(" and ") || "no listed variable";
 }
 
-/** Names that differ only in a last number share a row: unit_3, unit_4, unit_5 as unit_* 3–5. */
-function families(names) {
+/** Changes in one series form one group, if `joins` holds of that series. Any other is alone. */
+function bySeries(changes, joins = () => true) {
   const groups = new Map();
-  for (const name of names) {
-    const [, stem, number, tail] = name.match(/^(.*\D)(\d{1,15})([\])]*)$/) ?? [];
-    const key = JSON.stringify(stem ? [stem, tail] : name);
-    if (!groups.has(key)) groups.set(key, { name, pattern: `${stem}*${tail}`, numbers: [] });
-    groups.get(key).numbers.push(number);
+  for (const change of changes) {
+    const series = pool.series[pool.places[change[0]]?.[0]], key = series && joins(series) ? series : change;
+    if (!groups.has(key)) groups.set(key, []);
+    groups.get(key).push(change);
   }
-  return [...groups.values()].map(({ name, pattern, numbers }) => {
-    if (numbers.length === 1) return [name, ""];
+  return [...groups];
+}
+
+/** A row for each series, such as status[*, coal] "off from 00:00 to 04:00", or unit_* "3–5". */
+function spans(changes, word) {
+  return bySeries(changes).map(([{ pattern, timed }, group]) => {
+    if (group.length === 1 && !timed) return [pool.variables[group[0][0]], ""];
     const runs = [];
-    for (const number of numbers) {
-      if (runs.length && Number(runs.at(-1)[1]) + 1 === Number(number)) runs.at(-1)[1] = number;
-      else runs.push([number, number]);
+    for (const [, step, label] of group.map(([at]) => pool.places[at]).sort((a, b) => a[1] - b[1])) {
+      if (runs.at(-1)?.step + 1 === step) Object.assign(runs.at(-1), { step, last: label });
+      else runs.push({ step, first: label });
     }
-    return [pattern, runs.map(([first, last]) => (first === last ? first : `${first}–${last}`)).join(", ")];
+    const text = ({ first, last }) => (timed ? (last ? `from ${first} to ${last}` : `at ${first}`) : last ? `${first}–${last}` : first);
+    return [pattern, `${timed ? `${word} ` : ""}${runs.map(text).join(", ")}`];
   });
+}
+
+const moved = (name, was, is) => [name, `${figure(was)} → ${figure(is)}`];
+
+/** A row for each variable, or for the total of an hourly series; the largest change first. */
+function totals(changes) {
+  const sum = (group, term) => group.reduce((total, [, was, is]) => total + term(is - was), 0);
+  return bySeries(changes, (series) => series.summed)
+    .map(([series, group]) => ({ series, group, size: sum(group, Math.abs) }))
+    .sort((a, b) => b.size - a.size)
+    .map(({ series, group, size }) => {
+      if (group.length === 1) return moved(pool.variables[group[0][0]], group[0][1], group[0][2]);
+      const net = rounded(sum(group, (step) => step), size / 100);
+      return [series.pattern, `${net > 0 ? "+" : ""}${figure(net)} over ${counted(group.length, "value")}`];
+    });
 }
 
 function list(title, rows, count = rows.length) {
@@ -65,12 +85,11 @@ function describeChange(from, to, values) {
   const found = differences(from, to), whole = found.filter(([at]) => at < pool.integers);
   const flips = ([, was, is]) => was + is === 1 && was * is === 0;
   const switched = (title, end) => {
-    const names = whole.filter((change) => flips(change) && change[2] === end).map(([at]) => pool.variables[at]);
-    return list(title, families(names), names.length);
+    const changes = whole.filter((change) => flips(change) && change[2] === end);
+    return list(title, spans(changes, end ? "on" : "off"), changes.length);
   };
-  const moved = (name, was, is) => [name, `${figure(was)} → ${figure(is)}`];
-  const rows = (changes) => changes.map(([at, was, is]) => moved(pool.variables[at], was, is));
-  const others = found.slice(whole.length).sort((a, b) => Math.abs(b[2] - b[1]) - Math.abs(a[2] - a[1]));
+  const counts = whole.filter((change) => !flips(change)), others = found.slice(whole.length);
+  const amounts = pool.quantities.filter(({ values }) => figure(values[from]) !== figure(values[to]));
   const exposures = pool.names.map((name, j) => [name, pool.y[from][j], pool.y[to][j]])
     .filter(([, was, is]) => pool.driven && figure(was) !== figure(is));
   const behind = figure(Math.abs(values[to] - values[from]), 4);
@@ -79,10 +98,11 @@ function describeChange(from, to, values) {
     html("p", {}, `Moving to plan ${to} changes ${changeCount(from, to)}. At these prices it ` +
       `${pool.maximize ? `is worth ${behind} less` : `costs ${behind} more`}.${pool.omitted ? omitted : ""} `, ...visit(to)),
     html("div", { class: "lists" },
+      ...list("Quantities", amounts.map(({ name, values }) => moved(name, values[from], values[to]))),
       ...switched("From 0 to 1", 1),
       ...switched("From 1 to 0", 0),
-      ...list("Integer values", rows(whole.filter((change) => !flips(change)))),
+      ...list("Integer values", totals(counts), counts.length),
       ...list("Exposure to each driver", exposures.map((change) => moved(...change))),
-      ...list("Other variables", rows(others))),
+      ...list("Other variables", totals(others), others.length)),
   ];
 }

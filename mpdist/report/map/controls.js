@@ -1,6 +1,6 @@
 // The state of the map, the controls that change it, and the panels that follow it.
 
-const state = { prices: [...pool.today], across: pool.axes[0], up: pool.axes[1] ?? null, withContours: true, rival: null };
+const state = { prices: [...pool.today], across: pool.axes[0], up: pool.axes[1] ?? null, curve: null, colour: null, withContours: true, rival: null };
 const TODAYS_PLAN = bestOf(valuesAt(pool.today));
 const overlay = svg("g", {});
 let picture, drawnFor;
@@ -39,22 +39,23 @@ function goTo(prices) {
 function update(typedIn) {
   const { prices, across, up } = state, values = valuesAt(prices), plan = bestOf(values);
   const held = prices.filter((_, j) => j !== across && j !== up);
-  const wanted = JSON.stringify([view, held, across, up, state.withContours, byId("plot").parentNode.clientWidth]);
+  const wanted = JSON.stringify([view, held, across, up, state.curve, state.colour, state.withContours, byId("plot").parentNode.clientWidth]);
   if (wanted !== drawnFor) {
     [picture, drawnFor] = [(up === null ? curvePicture : mapPicture)(state), wanted];
     byId("plot").replaceChildren(...picture.shapes, overlay);
   }
-  [byId("across").value, byId("up").value] = [across, up ?? ""];
+  [byId("across").value, byId("up").value] = [across, up ?? (state.curve === null ? "" : `q${state.curve}`)];
   byId("contours").parentNode.hidden = up === null;
   sliders.forEach(({ number, range, extent }, j) => {
     extent.textContent = `${price(j, view.lower[j])} to ${price(j, view.upper[j])}`;
     if (number !== typedIn) number.value = prices[j];
     range.value = 1000 * shareOf(j, prices[j]);
     range.setAttribute("aria-valuetext", price(j, prices[j]));
-    const bands = stretches(slice(prices, values, j, null)).map((part) => `${pool.tints[part.plan]} ${100 * part.start}% ${100 * part.end}%`);
+    const bands = stretches(slice(prices, values, j, null)).map((part) => `${tintOf(part.plan)} ${100 * part.start}% ${100 * part.end}%`);
     range.style.setProperty("--strip", `linear-gradient(to right, ${bands})`);
   });
   showVerdict(plan, values);
+  showQuantities(plan);
   const rival = showChanges(plan, values), { frame, place } = picture;
   const between = picture.borders.filter(({ plans }) => plans.includes(plan) && plans.includes(rival));
   overlay.replaceChildren(
@@ -66,7 +67,8 @@ function update(typedIn) {
 }
 
 function showKey() {
-  const line = state.up === null ? " The dashed line is this plan if it is kept, and break-even prices are along the top." : "";
+  const kept = state.curve === null ? " The dashed line is this plan if it is kept." : "";
+  const line = state.up === null ? `${kept} The prices at which the plan changes are along the top.` : "";
   const border = overlay.querySelector(".border") ? " The red border is the change listed below." : "";
   byId("pointer").textContent = `● the prices set, ◇ the ${pool.todayName}.${border}${line}`;
 }
@@ -74,16 +76,15 @@ function showKey() {
 function showVerdict(plan, values) {
   const margin = (j) => 1e-14 * Math.max(Math.abs(pool.lower[j]), Math.abs(pool.upper[j]));
   const outside = state.prices.findIndex((at, j) => at < pool.lower[j] - margin(j) || at > pool.upper[j] + margin(j));
-  const within = pool.share === null ? figure(pool.error ?? 0, 4) : `${figure(100 * pool.share, 3)}%`;
-  const doubt = pool.error === null ? "No error is proved here."
+  const doubt = pool.claim === null ? "No error is proved here."
     : outside >= 0 && `No guarantee: ${shortened(pool.names[outside], 40)} is outside its range.`;
   const gain = Math.abs(values[TODAYS_PLAN] - values[plan]), before = Math.abs(values[TODAYS_PLAN]);
   const share = before ? ` (${figure((100 * gain) / before, 3)}%)` : "";
   byId("verdict").replaceChildren(
     html("div", { class: "lead" }, chip(plan), html("span", {}, `${VALUE} ${figure(values[plan])}`)),
-    html("p", doubt ? { class: "warning" } : {}, doubt || `Proved within ${within} of the optimum.`),
-    html("p", { class: "note" }, plan === TODAYS_PLAN ? `This is the plan for the ${pool.todayName}.`
-      : `${pool.maximize ? "Gains" : "Saves"} ${figure(gain, 4)}${share} over plan ${TODAYS_PLAN}, the plan for the ${pool.todayName}.`));
+    html("p", doubt ? { class: "warning" } : {}, doubt || pool.claim),
+    html("p", { class: "note" }, plan === TODAYS_PLAN ? `This is the pool's best plan at the ${pool.todayName}.`
+      : `${pool.maximize ? "Gains" : "Saves"} ${figure(gain, 4)}${share} over plan ${TODAYS_PLAN}, the pool's best at the ${pool.todayName}.`));
 }
 
 /** Compares the best plan with the chosen one, or else with that across the nearest border. */
@@ -148,14 +149,18 @@ addEventListener("resize", () => update());
 const option = (value, text) => html("option", { value }, text);
 const chosen = (id) => (byId(id).value === "" ? null : Number(byId(id).value));
 byId("across").append(...pool.names.map((name, j) => option(j, shortened(name, 60))));
-byId("up").append(...pool.names.map((name, j) => option(j, shortened(name, 60))), option("", `${VALUE}, as a curve`));
+byId("up").append(...pool.names.map((name, j) => option(j, shortened(name, 60))), option("", `${VALUE}, as a curve`),
+  ...pool.quantities.map(({ name }, q) => option(`q${q}`, `${shortened(name, 60)}, as a curve`)));
+byId("colour").append(option("", "by plan"), ...pool.quantities.map(({ name }, q) => option(q, shortened(name, 60))));
+byId("colour").addEventListener("change", () => change({ colour: chosen("colour") }));
 byId("rival").append(option("", "or any plan…"), ...PLANS.map((plan) => option(plan, `Plan ${plan}`)));
 // Choosing one price for both axes swaps them.
 byId("across").addEventListener("change", () =>
   change({ across: chosen("across"), up: chosen("across") === state.up ? state.across : state.up }));
 byId("up").addEventListener("change", () => {
-  const up = chosen("up"), other = state.up ?? (state.across + 1) % pool.names.length;
-  change({ up, across: up === state.across ? other : state.across });
+  const curve = byId("up").value.startsWith("q") ? Number(byId("up").value.slice(1)) : null;
+  const up = curve === null ? chosen("up") : null, other = state.up ?? (state.across + 1) % pool.names.length;
+  change({ up, curve, across: up === state.across ? other : state.across });
 });
 byId("rival").addEventListener("change", () => change({ rival: chosen("rival") }));
 byId("contours").addEventListener("change", () => change({ withContours: byId("contours").checked }));
@@ -165,6 +170,8 @@ byId("reset").textContent = `Back to the ${pool.todayName}`;
 byId("reset").addEventListener("click", () => goTo(pool.today));
 byId("zoom").addEventListener("change", () => goTo(state.prices));
 if (pool.held) byId("held").append(` Held at the ${pool.todayName}, with no slider: ${counted(pool.held, "more price")}.`);
-for (const id of ["across", "up"]) byId(id).parentNode.hidden = pool.names.length === 1;
+byId("across").parentNode.hidden = byId("up").options[0].hidden = pool.names.length === 1;
+byId("up").parentNode.hidden = pool.names.length === 1 && !pool.quantities.length;
+byId("colour").parentNode.hidden = byId("amounts").hidden = !pool.quantities.length;
 document.querySelector(".explorer").hidden = false;
 update();

@@ -47,7 +47,7 @@ function marker(frame, kind, { s, t }) {
 }
 
 function region(frame, plan, corners) {
-  return svg("polygon", { class: "region", "data-plan": plan, fill: pool.tints[plan], points: points(frame, corners) });
+  return svg("polygon", { class: "region", "data-plan": plan, fill: tintOf(plan), points: points(frame, corners) });
 }
 
 /** The plan's number, in as large a type as `room` pixels around it allow. */
@@ -111,9 +111,11 @@ function mapPicture({ prices, across, up, withContours }) {
   };
 }
 
-function curvePicture({ prices, across }) {
+/** The cost along one price; or, in steps, the quantity `curve`. */
+function curvePicture({ prices, across, curve }) {
   const planes = slice(prices, valuesAt(prices), across, null), parts = stretches(planes);
-  const valueAlong = (plan, s) => SIGN * height(planes[plan], { s, t: 0 });
+  const quantity = pool.quantities[curve];
+  const valueAlong = (plan, s) => (quantity ? quantity.values[plan] : SIGN * height(planes[plan], { s, t: 0 }));
   const bends = parts.flatMap(({ plan, start, end }) => [start, end].map((s) => [s, valueAlong(plan, s)]));
   const [least, most] = [Math.min, Math.max].map((pick) => pick(...bends.map(([, value]) => value)));
   const margin = Math.max(0.14 * (most - least), 1e-6 * Math.abs(most)) || 1;
@@ -140,14 +142,14 @@ function curvePicture({ prices, across }) {
         planLabel(frame.x((start + end) / 2), frame.top + 16, plan, (frame.x(end) - frame.x(start)) / 2)),
       path(frame, "curve", bends.map(([s, value]) => ({ s, t: share(value) }))),
       ...breakEven,
-      ...axes(frame, across, VALUE, upTicks),
+      ...axes(frame, across, quantity?.name ?? VALUE, upTicks),
     ],
     borders: parts.slice(1).map(({ plan, start: s }, at) => ({ plans: [parts[at].plan, plan], from: { s, t: 0 }, to: { s, t: 1 } })),
     place: (at) => {
       const s = shareOf(across, at[across]);
-      return { s, t: share(SIGN * Math.min(...planes.map((plane) => height(plane, { s, t: 0 })))) };
+      return { s, t: share(valueAlong(bestOf(planes.map((plane) => SIGN * height(plane, { s, t: 0 }))), s)) };
     },
-    outline: (plan) => [path(frame, "kept", inView(plan).slice(0, 3).sort((a, b) => a.s - b.s))],
+    outline: (plan) => quantity ? [] : [path(frame, "kept", inView(plan).slice(0, 3).sort((a, b) => a.s - b.s))],
   };
 }
 

@@ -13,7 +13,7 @@ const svg = (tag, attributes, ...children) =>
   fill(document.createElementNS(byId("plot").namespaceURI, tag), attributes, children);
 
 const chip = (plan, tag = "span") =>
-  html(tag, { class: "chip", style: `background: ${pool.tints[plan]}` }, `Plan ${plan}`);
+  html(tag, { class: "chip", style: `background: ${tintOf(plan)}` }, `Plan ${plan}`);
 const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 const shortened = (name, most) =>
   name.length > most ? `${name.slice(0, most / 2)}…${name.slice(-most / 2)}` : name;
@@ -24,7 +24,7 @@ const FORMATS = Array.from({ length: 17 }, (_, at) =>
 /** To `digits` significant digits, but with no whole digit rounded away. */
 function figure(value, digits = 6) {
   const size = Math.abs(value);
-  if (size && (size < 1e-4 || size >= 1e13)) return Number(value.toPrecision(digits)).toExponential();
+  if (size && (size < 1e-6 || size >= 1e15)) return Number(value.toPrecision(digits)).toExponential();
   return FORMATS[Math.min(16, Math.max(digits - 1, Math.floor(Math.log10(size || 1))))].format(value + 0);
 }
 

@@ -1,0 +1,128 @@
+"""The words and figures in which the terminal and the page describe a pool's error."""
+
+import math
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
+from typing import NamedTuple
+
+from mpdist.core.pool import Pool
+
+ROUNDING = 1e-8
+"""A relative error this small comes from the room that rows allow, and is called rounding."""
+LARGE_ERROR = 0.05
+"""Above this relative error, what the plans share says too little about the optimum."""
+
+
+class Evidence(NamedTuple):
+    """How a label is put into words."""
+
+    proved: bool
+    lead: str
+    """The words that open a statement of the bound."""
+    basis: str
+    """A sentence on what the bound rests on."""
+
+
+_EVIDENCE = {
+    "exact": Evidence(
+        True, "Proved", "The proof is exact: it relies on no floating-point solver's word."
+    ),
+    "confirmed": Evidence(
+        True, "Proved", "The proof is confirmed: two independent solvers each reached this bound."
+    ),
+    "challenged": Evidence(
+        False,
+        "Evidence, not a proof",
+        "The bound was challenged: one solver reached it, and independent searches of limited "
+        "length found no counterexample.",
+    ),
+    "claimed": Evidence(
+        False,
+        "Claimed, not checked",
+        "The bound is claimed: it is the word of one solver or algorithm, and was not challenged.",
+    ),
+}
+_UNLABELLED = Evidence(
+    False,
+    "Stated, with no evidence on record",
+    "This pool does not record what its bound rests on; solve it again, or run `mpdist verify`.",
+)
+
+
+def evidence(label: str) -> Evidence:
+    """The words for a label such as `pool.proof`. Only `exact` and `confirmed` are proofs."""
+    return _EVIDENCE.get(label, _UNLABELLED)
+
+
+def figure(value: float, digits: int = 6, towards: int = 0) -> str:
+    """A number as people write it: 7,661,800 or 0.0125. No whole digit is rounded away.
+
+    `towards` is 1 for an upper bound and -1 for a lower one, which are rounded outwards.
+    """
+    if not math.isfinite(value):
+        return "-" if math.isnan(value) else "∞" if value > 0 else "-∞"
+    number = Decimal(f"{value + 0.0:.14g}")  # without the noise in its last digits
+    plain = not value or 1e-6 <= abs(value) < 1e15
+    last = number.adjusted() + 1 - digits
+    mode = {1: ROUND_CEILING, 0: ROUND_HALF_EVEN, -1: ROUND_FLOOR}[towards]
+    number = number.quantize(Decimal(1).scaleb(min(last, 0) if plain else last), mode).normalize()
+    return f"{number:,f}" if plain else f"{number:e}"
+
+
+def percent_at_most(share: float) -> str:
+    """An upper bound as a percentage, rounded up to three digits and to at least 0.000001%."""
+    return f"{figure(100 * max(share, ROUNDING) if share else 0, 3, towards=1)}%"
+
+
+def error_statement(pool: Pool) -> str:
+    """One sentence on how far the pool may be from the optimum. Its label sets the first word."""
+    error, share = figure(pool.abs_error, towards=1), pool.rel_error
+    if not math.isfinite(pool.abs_error):
+        return "Nothing is proved about how far the pool may be from the optimum."
+    where = (
+        "wherever the drivers are within their ranges"
+        if pool.driven
+        else "whatever the costs are within their intervals"
+    )
+    if share <= ROUNDING:
+        near = "optimal, up to rounding"
+    elif not math.isfinite(share):
+        near = f"within {error} of the optimum"
+    elif pool.driven:
+        near = f"within {percent_at_most(share)} of the optimum there, and within {error}"
+    else:
+        near = f"within {error} ({percent_at_most(share)}) of the optimum"
+    return f"{evidence(pool.proof).lead}: {where}, the pool's best plan is {near}."
+
+
+def deciding_now(pool: Pool) -> str | None:
+    """A clause on what it may lose to fix the decisions that all plans share.
+
+    Every plan of the pool remains open after that, so the loss is at most the pool's error.
+    None if that error is large, or rests on too little to advise on.
+    """
+    share, loss = pool.rel_error, figure(pool.abs_error, towards=1)
+    if math.isfinite(share):
+        loss = "nothing beyond rounding" if share <= ROUNDING else percent_at_most(share)
+    elif size := abs(pool.best(pool.today).value):  # the optimum may be zero elsewhere
+        share = pool.abs_error / size
+    proved = evidence(pool.proof).proved
+    small = share <= LARGE_ERROR and math.isfinite(pool.abs_error)
+    if not small or not (proved or pool.proof == "challenged"):
+        return None
+    loses = f"loses {'' if pool.rel_error <= ROUNDING else 'at most '}{loss}"
+    return f"can be decided now, which {loses}{'' if proved else ' on this evidence'}"
+
+
+def margin_notes(pool: Pool) -> list[str]:
+    """What the error does not say: nothing on quantities, nor on an LP's break-even prices."""
+    what = "value" if pool.maximize else "cost"
+    notes = [
+        f"The margin is on {what}, not on quantities: the optimal plan, and others of nearly the "
+        f"same {what}, may use far more or less of something than any plan in the pool."
+    ]
+    if pool.continuous and len(pool) > 1 and not pool.rel_error <= ROUNDING:
+        notes.append(
+            "The borders between these plans come from the tolerance, and are not real break-even "
+            "prices: an LP's optimal plan usually changes in many smaller steps."
+        )
+    return notes
