@@ -71,9 +71,9 @@ def sweep(cli, tmp_path, monkeypatch):
 
     Each command imports the user's modules afresh, as a new process would.
     """
-    from tests.support.stocking import drive_here
+    from tests.support.stocking import dispatch_here
 
-    monkeypatch.setattr("mpdist.sweep.launch._drive", drive_here)
+    monkeypatch.setattr("mpdist.sweep.launch._dispatch", dispatch_here)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
 
     def run(*words, code=0):

@@ -20,8 +20,8 @@ import numpy as np
 import pandas as pd
 
 import mpdist
+from mpdist.cluster.resources import ProcessTree
 from mpdist.report.exports import to_markdown
-from mpdist.sweep.environment import MemoryGauge
 from mpdist.sweep.plan import make_plan
 from mpdist.sweep.recipes import Job
 
@@ -93,7 +93,7 @@ def through_spike(words: list[str]) -> pd.DataFrame:
     rows = []
     for spec in make_plan(words).runs:
         problem = Job.of(spec).build()
-        profits, gauge, start = vars(problem)["profits"], MemoryGauge(), time.perf_counter()
+        profits, gauge, start = vars(problem)["profits"], ProcessTree(), time.perf_counter()
         first, value = spike.best_plan(profits, problem.low, np.random.default_rng(0))
         epsilon = spec.settings["tolerance"] * value
         pool, nodes = spike.solve(profits, problem.low, problem.high, epsilon, first)

@@ -15,8 +15,8 @@ from pathlib import Path
 import psutil
 
 import mpdist
+from mpdist.cluster.environment import this_environment
 from mpdist.store.writer import Writer
-from mpdist.sweep.environment import this_environment
 from mpdist.sweep.plan.planner import make_plan
 from mpdist.sweep.recipes import Job
 

@@ -7,7 +7,6 @@ from dataclasses import replace
 from mpdist.cli.common import Exit, complain, percent, say, warn
 from mpdist.cli.tables import print_table
 from mpdist.core.text import counted
-from mpdist.sweep.cluster.errand import exit_with
 from mpdist.sweep.keys import LIMITS
 from mpdist.sweep.launch import Ending
 
@@ -46,11 +45,7 @@ def resume_command(location: str, address: str | None = None) -> str:
 
 
 def conclude(ending: Ending) -> Exit:
-    exit_with(code := _conclude(ending))
-    return code
-
-
-def _conclude(ending: Ending) -> Exit:
+    """Prints how a sweep ended. Only if every run has finished is the exit code 0."""
     out, again = ending.options.out, resume_command(ending.options.out, ending.options.address)
     if ending.interrupted:
         warn(f"Interrupted with {counted(ending.unfinished, 'run')} to go. To continue: {again}")
@@ -59,7 +54,7 @@ def _conclude(ending: Ending) -> Exit:
     say(f"Results are in {out}")
     if ending.unfinished:
         left = counted(ending.unfinished, "run")
-        warn(f"{left} failed or did not start; failures/ has the causes. To try again: {again}")
+        warn(f"{left} failed or did not start; failures/ and logs/ say why. To try again: {again}")
     for reason in ending.refused:
         complain(reason)
     return Exit.BAD_INPUT if ending.refused else Exit.FAILED if ending.unfinished else Exit.DONE

@@ -1,6 +1,7 @@
 """The `mpdist` command."""
 
 import argparse
+import contextlib
 import importlib
 import io
 import os
@@ -9,6 +10,8 @@ from collections.abc import Sequence
 
 import mpdist
 from mpdist.cli.common import Exit, Parser, complain
+from mpdist.cli.streams import debug_lines, expendable_streams
+from mpdist.cluster.health import exit_with
 from mpdist.core.errors import InputError, suggest
 
 COMMANDS = {
@@ -23,6 +26,8 @@ COMMANDS = {
     "status": "show how far a sweep has come",
     "report": "make tables, figures and a page from results folders",
 }
+VERBOSE = ("-v", "--verbose")
+VERBOSE_HELP = "show each stage of solving on stderr; in a sweep, keep it in each run's log"
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -30,17 +35,21 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     # Arrow's own allocator holds on to what a merge or a large plan has freed.
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+    with expendable_streams():
+        code = _exit_code(list(sys.argv[1:] if arguments is None else arguments))
+    exit_with(code)
+    return code
+
+
+def _exit_code(words: list[str]) -> Exit:
     try:
-        code = _dispatch(list(sys.argv[1:] if arguments is None else arguments))
+        code = _dispatch(words)
         sys.stdout.flush()
     except InputError as error:
         complain(error)
         return Exit.BAD_INPUT
     except KeyboardInterrupt:
         return Exit.INTERRUPTED
-    except BrokenPipeError:  # as under `| head`
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return Exit.DONE
     except OSError as error:
         complain(f"{error.filename}: {error.strerror}" if error.filename else error)
         return Exit.BAD_INPUT
@@ -48,11 +57,19 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _dispatch(words: list[str]) -> Exit:
+    if len(words) > 1 and words[0] in VERBOSE:
+        words[:2] = words[1], words[0]
     if words and words[0] in COMMANDS:
         parser = Parser(prog=f"mpdist {words[0]}", description=COMMANDS[words[0]])
         command = importlib.import_module(f"mpdist.cli.{words[0]}")
         command.configure(parser)
-        return Exit(command.execute(parser.parse(words[1:])))
+        parser.add_argument(*VERBOSE, action="store_true", help=VERBOSE_HELP)
+        arguments = parser.parse(words[1:])
+        try:
+            with debug_lines() if arguments.verbose else contextlib.nullcontext():
+                return Exit(command.execute(arguments))
+        except SystemExit as ending:  # with 0, it would pass for success
+            raise InputError(f"code that was imported called sys.exit({ending.code!r})") from None
     if words and not words[0].startswith("-"):
         raise InputError(f"unknown command {words[0]!r}{suggest(words[0], COMMANDS)}")
     listing = "\n".join(f"  {name:8} {purpose}" for name, purpose in COMMANDS.items())
@@ -63,6 +80,7 @@ def _dispatch(words: list[str]) -> Exit:
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     top.add_argument("--version", action="version", version=f"mpdist {mpdist.__version__}")
+    top.add_argument(*VERBOSE, action="store_true", help=VERBOSE_HELP)
     top.parse_args(words)
     top.print_help()
     return Exit.BAD_INPUT

@@ -74,8 +74,8 @@ def _show(plan: "Plan") -> None:
 
 
 def _replay(run_id: str, words: list[str]) -> Exit:
+    from mpdist.cluster.environment import this_environment
     from mpdist.solving.run import Run
-    from mpdist.sweep.environment import this_environment
     from mpdist.sweep.job import Job
     from mpdist.sweep.stored import find_run
 

@@ -1,4 +1,4 @@
-"""The process in which `mpdist.run_sweep` drives: it reads a request, and writes an answer."""
+"""The process in which `mpdist.run_sweep` runs: it reads a request, and writes an answer."""
 
 import os
 import pickle
@@ -9,6 +9,7 @@ from pathlib import Path
 
 from mpdist.cli.common import warn
 from mpdist.cli.progress import Display
+from mpdist.cli.streams import expendable_streams
 from mpdist.core.errors import InputError
 from mpdist.core.result import Result
 from mpdist.core.text import counted
@@ -50,7 +51,7 @@ def _sweep(request: Request, display: Display) -> Ending:
 
 def _answer(request: Request) -> object:
     try:
-        with Display() if request.progress else Quiet() as display:
+        with expendable_streams(), Display() if request.progress else Quiet() as display:
             ending = _sweep(request, display)
     except InputError as error:
         return InputError(str(error))

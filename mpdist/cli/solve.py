@@ -108,20 +108,20 @@ def _crew(
 ) -> "contextlib.AbstractContextManager[Executor | None]":
     if address is None:
         return contextlib.nullcontext()
+    from mpdist.cluster.executor import RayExecutor
     from mpdist.solving.searches import is_typical
-    from mpdist.sweep.cluster.crew import RayCrew
 
     if problem.kind == "intervals" and not is_typical(problem, settings):
         raise InputError(
             "ray.address spreads the separate solves for drivers or scenarios; "
             "intervals are one search, so use threads=N"
         )
-    return RayCrew(str(address), settings.threads if settings.threads > 1 else None)
+    return RayExecutor(str(address), settings.threads if settings.threads > 1 else None)
 
 
 def _leave_cluster(address: object, code: Exit) -> None:
     if address is not None:
-        from mpdist.sweep.cluster.errand import exit_with
+        from mpdist.cluster.health import exit_with
 
         exit_with(code)
 

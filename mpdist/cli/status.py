@@ -14,6 +14,7 @@ def configure(parser: Parser) -> None:
 def execute(arguments: argparse.Namespace) -> Exit:
     from mpdist.cli.ending import print_summary, resume_command
     from mpdist.cli.progress import Labeller, describe
+    from mpdist.store.logs import log_address
     from mpdist.store.status import read_status
 
     status = read_status(arguments.folder)
@@ -27,12 +28,14 @@ def execute(arguments: argparse.Namespace) -> Exit:
             say(f"  {label(status.plan[run_id])}: {describe(status.running[run_id])}")
     examples = {cause: run_id for run_id, cause in status.failed.items()}
     for cause, count in Counter(status.failed.values()).most_common(10):
-        say(f"  {count} failed, such as {examples[cause]}: {cause}")
+        run_id = examples[cause]
+        log = f"; see {log_address(arguments.folder, run_id)}" if run_id in status.logged else ""
+        say(f"  {count} failed, such as {run_id}: {cause}{log}")
     if status.resumable:
         say(f"  {counted(len(status.resumable), 'interrupted run')} will be continued")
     print_summary(arguments.folder, list(status.finished))
-    if status.driver:
-        say(f"A driver is at work: process {status.driver['pid']} on {status.driver['host']}")
+    if claim := status.driver:
+        say(f"A coordinator is at work: process {claim['pid']} on {claim['host']}")
     elif status.waiting or status.failed:
-        say(f"No driver is at work. To continue: {resume_command(arguments.folder)}")
+        say(f"No coordinator is at work. To continue: {resume_command(arguments.folder)}")
     return Exit.DONE

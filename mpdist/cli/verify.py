@@ -49,16 +49,18 @@ def execute(arguments: argparse.Namespace) -> Exit:
 
 
 def _verdicts(arguments: argparse.Namespace, checks: "Checks") -> "Iterable[tuple[str, Verdict]]":
+    from mpdist.core import pool_format
+    from mpdist.core.pool import Pool
     from mpdist.inputs.read import read_problem, read_problem_of
     from mpdist.solving.verification import verify_claim
-    from mpdist.store.pool_file import read_pool_file
 
     target, model = arguments.target, arguments.model or arguments.its_model
     if not model and not Path(target).is_file():
         from mpdist.sweep.stored import verify_folder
 
         return verify_folder(target, checks)
-    pool, header = read_pool_file(target)
+    fields, header = pool_format.read(target)
+    pool = Pool(**fields)
     if not model:
         raise InputError(
             f"{target}: a pool is verified against its model; name the model's file too"

@@ -7,9 +7,9 @@ from pathlib import Path
 PARTIAL_SUFFIX = ".partial"
 
 
-def write_file(path: Path, data: bytes) -> None:
-    """The dot in the temporary name hides it from Parquet readers."""
-    partial = path.with_name(f".{secrets.token_hex(6)}{PARTIAL_SUFFIX}")
+def write_file(path: Path, data: bytes, staging: Path | None = None) -> None:
+    """Until it is whole, the file is hidden in `staging`, which is by default its own folder."""
+    partial = (staging or path.parent) / f".{secrets.token_hex(6)}{PARTIAL_SUFFIX}"
     try:
         with partial.open("xb") as file:
             file.write(data)

@@ -27,9 +27,6 @@ class Executor(Protocol):
         """Ends the workers, with any tasks that they hold."""
 
 
-Crew = Executor  # its released name
-
-
 class Threads:
     """An `Executor` in this process. The solvers release the GIL, so they run in parallel."""
 

@@ -18,6 +18,7 @@ import pyarrow.parquet as pq
 from mpdist.core.errors import InputError
 from mpdist.core.estimate import Estimate
 from mpdist.core.exposures import Exposures
+from mpdist.core.text import encodable
 
 POOL_FORMAT = 2
 METADATA_KEY = b"mpdist"
@@ -93,6 +94,22 @@ def fields_of(header: Fields, rows: list[dict[str, Any]]) -> dict[str, Any]:
     }
 
 
+def table_of(rows: list[dict[str, Any]], schema: pa.Schema) -> pa.Table:
+    """Arrow takes only valid UTF-8, so a byte that Python could not decode is spelt out."""
+    try:
+        return pa.Table.from_pylist(rows, schema)
+    except UnicodeEncodeError:
+        return pa.Table.from_pylist(_encodable(rows), schema)
+
+
+def _encodable(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _encodable(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_encodable(item) for item in value]
+    return encodable(value) if isinstance(value, str) else value
+
+
 def to_parquet(table: pa.Table) -> bytes:
     sink = pa.BufferOutputStream()
     pq.write_table(table, sink, compression="zstd", write_page_checksum=True)
@@ -112,7 +129,7 @@ def encode(pool: Fields, **extra: Any) -> bytes:
     version, schema = (1, MEMBER_SCHEMA) if pool["exposures"] is None else (2, DRIVEN_SCHEMA)
     header = {"format": version, "solutions": len(pool["base"]), **header_of(pool), **extra}
     schema = schema.with_metadata({METADATA_KEY: json.dumps(header)})
-    return to_parquet(pa.Table.from_pylist(rows_of(pool), schema))
+    return to_parquet(table_of(rows_of(pool), schema))
 
 
 def decode(data: bytes, source: str) -> tuple[dict[str, Any], dict[str, Any]]:

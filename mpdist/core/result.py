@@ -55,6 +55,8 @@ class Result:
     """What went wrong with a solver on the way, and what was done about it."""
     state: dict[str, Any] = field(default_factory=dict, repr=False)
     """What else the method needs to resume, as plain JSON data."""
+    certificate: bytes | None = field(default=None, repr=False, compare=False)
+    """The proof, written down. A sweep stores it beside the pool."""
 
     @property
     def abs_error(self) -> float:

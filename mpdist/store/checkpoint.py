@@ -1,25 +1,40 @@
 """An unfinished run on disk: a pool file, with the rest of its result in the header."""
 
-from dataclasses import fields
+import math
+from dataclasses import fields, replace
 from typing import Any
 
+from mpdist.core import pool_format
 from mpdist.core.errors import InputError
 from mpdist.core.pool import Pool
 from mpdist.core.result import Result, Status, Step
-from mpdist.store.pool_file import decode_pool, encode_pool
 
 
 def encode_checkpoint(result: Result) -> bytes:
-    rest = {f.name: getattr(result, f.name) for f in fields(Result) if f.name != "pool"}
-    return encode_pool(result.pool, run=rest)
+    """A certificate is left out: only a finished run has one."""
+    names = [f.name for f in fields(Result) if f.name not in ("pool", "certificate")]
+    return pool_format.encode(vars(result.pool), run={key: getattr(result, key) for key in names})
 
 
 def decode_checkpoint(data: bytes, source: str) -> Result:
-    pool, header = decode_pool(data, source)
+    """`source` names the file in errors."""
+    pool, header = pool_format.decode(data, source)
     try:
-        return result_of(pool, header["run"])
+        return result_of(Pool(**pool), header["run"])
     except (KeyError, TypeError, ValueError):
         raise InputError(f"{source}: not a checkpoint") from None
+
+
+def migrated(earlier: Result, users_generator: bool) -> Result:
+    """A stored result, fit to continue from.
+
+    Format 1 kept no fingerprint of a finished run. A user's generator may have changed since, so
+    the plans are kept and their proof is not.
+    """
+    if earlier.fingerprint or not users_generator:
+        return earlier
+    unproved = replace(earlier.pool, abs_error=math.inf, reference_value=math.nan)
+    return replace(earlier, pool=unproved, trace=(), curve=())
 
 
 def result_of(pool: Pool, run: dict[str, Any]) -> Result:

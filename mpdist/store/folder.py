@@ -4,14 +4,13 @@ import contextlib
 import copy
 import json
 import os
-import secrets
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar
 
 import pyarrow as pa
 
-from mpdist.core.durable import PARTIAL_SUFFIX
+from mpdist.core.durable import write_file
 from mpdist.core.errors import InputError
 from mpdist.store.remote import Patience, open_address
 from mpdist.store.schemas import FORMAT
@@ -109,7 +108,9 @@ class Folder:
 
         with self.explaining("write to"):
             if self.local:
-                _write_through(self.local / STAGING, self.local / path, data)
+                for directory in (self.local / STAGING, (self.local / path).parent):
+                    directory.mkdir(parents=True, exist_ok=True)
+                write_file(self.local / path, data, self.local / STAGING)
             else:
                 self._remotely(path, put)
 
@@ -156,24 +157,3 @@ class Folder:
         if not folder.check_format():
             raise StorageError(f"{folder} is not a results folder; give the `out` of a sweep")
         return folder
-
-
-def _write_through(staging: Path, path: Path, data: bytes) -> None:
-    for directory in (staging, path.parent):
-        directory.mkdir(parents=True, exist_ok=True)
-    staged = staging / f".{secrets.token_hex(6)}{PARTIAL_SUFFIX}"
-    try:
-        staged.write_bytes(data)
-        _sync(staged)
-        staged.replace(path)
-    finally:
-        staged.unlink(missing_ok=True)
-    _sync(path.parent)
-
-
-def _sync(path: Path) -> None:
-    descriptor = os.open(path, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)

@@ -1,4 +1,4 @@
-"""One driver to a folder. A dead driver's claim lapses by itself."""
+"""One coordinator to a folder. A dead one's claim lapses by itself."""
 
 import errno
 import fcntl
@@ -48,11 +48,11 @@ class Lock:
                 locked = self._flock(folder.local / ".lock")
                 left_here = folder.read_json(CLAIM).get("host") == self._claim["host"]
                 uncontested = _created(folder.local / CLAIM) or (locked and left_here)
-        if not uncontested and driver_of(folder):
+        if not uncontested and holder_of(folder):
             raise self._refusal()
         self._renew(folder)
         if not uncontested:
-            time.sleep(_SETTLE_S)  # of two drivers that claimed at once, the later write wins
+            time.sleep(_SETTLE_S)  # of two that claimed at once, the later write wins
             if not self._is_ours(folder):
                 raise self._refusal()
         self._renewer = threading.Thread(target=self._keep, daemon=True)
@@ -71,7 +71,7 @@ class Lock:
         return True
 
     def check(self) -> None:
-        """A driver that slept past its lease may have been replaced, and must not write."""
+        """Raises if the lease has passed to another, as it may while this one is suspended."""
         in_doubt = self._folder.local or time.time() - self._renewed > LEASE_S / 2
         if self._lost or (in_doubt and not self._is_ours(self._folder)):
             raise self._refusal()
@@ -107,7 +107,7 @@ class Lock:
                     return
                 self._renew(folder)
             except StorageError:
-                continue  # the driver's own next write reports it
+                continue  # the coordinator's next write reports it
 
     def _refusal(self) -> StorageError:
         claim = self._folder.read_json(CLAIM)
@@ -115,7 +115,7 @@ class Lock:
         afar = claim and claim.get("host") != self._claim["host"]
         lapse = f". If it is dead, its claim lapses within {LEASE_S:g} s" if afar else ""
         return StorageError(
-            f"{self._folder} is in use by another driver{who}; "
+            f"{self._folder} is in use by another coordinator{who}; "
             f"wait for it, or choose another out{lapse}"
         )
 
@@ -129,8 +129,8 @@ def _created(path: Path) -> bool:
     return True
 
 
-def driver_of(folder: Folder) -> dict[str, Any] | None:
-    """The claim of the driver at work on this folder, if there is one."""
+def holder_of(folder: Folder) -> dict[str, Any] | None:
+    """The claim of the coordinator at work on this folder, if there is one."""
     claim = folder.read_json(CLAIM)
     if claim.get("host") != socket.gethostname():
         return claim if time.time() - claim.get("renewed", 0) < LEASE_S else None

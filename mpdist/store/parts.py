@@ -15,8 +15,8 @@ from dataclasses import dataclass, field, replace
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from mpdist.core.pool_format import METADATA_KEY, to_parquet
 from mpdist.store.folder import Folder, StorageError
-from mpdist.store.pool_file import METADATA_KEY, to_parquet
 from mpdist.store.schemas import DETAILS, FORMAT, SCHEMAS
 
 LISTING_TRIES = 20
@@ -104,7 +104,7 @@ def list_parts(folder: Folder, table: str, keep: list[str] | None = None) -> Lis
                 if part and keep:
                     parts[name] = replace(part, table=part.table.select(keep))
         except FileNotFoundError:
-            continue  # a driver is merging parts
+            continue  # the coordinator is merging parts
         replaced = {name for part in parts.values() if part for name in part.replaces}
         return Listing(
             live=[part for name, part in parts.items() if part and name not in replaced],

@@ -11,11 +11,11 @@ import pyarrow.compute as pc
 
 from mpdist.core.errors import InputError
 from mpdist.core.pool import Pool
+from mpdist.core.pool_format import fields_of
 from mpdist.core.result import Result, Step
 from mpdist.store.checkpoint import result_of
 from mpdist.store.folder import Folder, Location, StorageError
 from mpdist.store.parts import LISTING_TRIES, Part, list_parts, read_part
-from mpdist.store.pool_file import pool_of
 from mpdist.store.records import Progress, RunSpec
 from mpdist.store.schemas import DETAILS, SCHEMAS
 
@@ -54,6 +54,16 @@ def load_pool(folder: Location, run_id: str) -> Pool:
         except FileNotFoundError as error:
             missing = error.args[0]  # merged since the listing, or lost
     raise StorageError(f"a part {missing} of {opened} is missing; `mpdist resume` redoes its runs")
+
+
+def certificate_path(run_id: str) -> str:
+    """Within a results folder."""
+    return f"certificates/{run_id}.proof"
+
+
+def read_certificate(folder: Folder, run_id: str) -> bytes | None:
+    """A finished run's certificate, if it has one."""
+    return folder.read(certificate_path(run_id))
 
 
 def complete_run_id(start: str, ids: Sequence[str], nowhere: str) -> str:
@@ -109,7 +119,8 @@ def _pools(
             # The proof was for the whole pool, so one that lacks members has none.
             lost = {} if len(members) == run["solutions"] else _UNPROVED
             header = headers[run["run_id"]]
-            yield run, pool_of(run | header | json.loads(header["details"] or "{}") | lost, members)
+            details = json.loads(header["details"] or "{}")
+            yield run, Pool(**fields_of(run | header | details | lost, members))
 
 
 def _detail(folder: Folder, table: str, batch: Part) -> pa.Table:

@@ -1,10 +1,12 @@
 """How far a sweep has come, from its folder alone."""
 
+from collections.abc import Set
 from dataclasses import dataclass
 from typing import Any
 
 from mpdist.store.folder import Folder, Location
-from mpdist.store.lock import driver_of
+from mpdist.store.lock import holder_of
+from mpdist.store.logs import logged_runs
 from mpdist.store.reader import read_plan, read_progress, read_table
 from mpdist.store.records import Progress, RunSpec
 
@@ -21,6 +23,9 @@ class SweepStatus:
     resumable: set[str]
     """Waiting runs that were interrupted, and will continue from their stored pool."""
     driver: dict[str, Any] | None
+    """The claim of the coordinator that is at work, if one is."""
+    logged: Set[str] = frozenset()
+    """Failed runs that have a log."""
 
     @property
     def waiting(self) -> int:
@@ -29,7 +34,7 @@ class SweepStatus:
 
 def read_status(location: Location) -> SweepStatus:
     folder = Folder.existing(location)
-    driver, progress = driver_of(folder), read_progress(folder)
+    driver, progress = holder_of(folder), read_progress(folder)
     finished = set(read_table(folder, "runs", ["run_id"])["run_id"].to_pylist())
     plan = {spec.run_id: spec for spec in read_plan(folder)}
     unfinished = plan.keys() - finished
@@ -42,6 +47,6 @@ def read_status(location: Location) -> SweepStatus:
         and row["attempt"] >= begun.get(row["run_id"], Progress()).attempts
     }
     failed = {key: cause for key, cause in failed.items() if key not in running}
-    return SweepStatus(
-        plan, finished, running, failed, begun.keys() - running - failed.keys(), driver
-    )
+    resumable = begun.keys() - running - failed.keys()
+    logged = logged_runs(folder) & failed.keys() if failed else set()
+    return SweepStatus(plan, finished, running, failed, resumable, driver, logged)

@@ -1,4 +1,4 @@
-"""The driver's side of a results folder. Nothing else writes to one."""
+"""The coordinator's side of a results folder. Nothing else writes to one."""
 
 import json
 import math
@@ -11,17 +11,16 @@ from dataclasses import asdict, replace
 from datetime import UTC, datetime
 from typing import Any, Self
 
-import pyarrow as pa
-
 from mpdist.core.errors import InputError
+from mpdist.core.pool_format import header_of, rows_of, table_of, to_parquet
 from mpdist.core.result import Result, Status
 from mpdist.store import revision, upkeep
 from mpdist.store.checkpoint import decode_checkpoint, encode_checkpoint
 from mpdist.store.folder import Folder, Location, StorageError
 from mpdist.store.lock import Lock
+from mpdist.store.logs import Logs
 from mpdist.store.parts import BLANK, write_batch
-from mpdist.store.pool_file import header_of, member_rows, to_parquet
-from mpdist.store.reader import read_plan, read_progress, read_results
+from mpdist.store.reader import certificate_path, read_plan, read_progress, read_results
 from mpdist.store.records import Environment, Failure, Progress, RunSpec
 from mpdist.store.schemas import BATCH, FORMAT, SCHEMAS
 
@@ -39,6 +38,7 @@ class Writer:
         self._blank: set[str] = set()
         self._rows: dict[str, list[dict[str, Any]]] = defaultdict(list)
         self._unsaved: dict[str, Result] = {}
+        self._certificates: dict[str, bytes] = {}
         self._flushed_at = -math.inf
         self._saved_progress: dict[str, Any] | None = None
 
@@ -75,6 +75,8 @@ class Writer:
         self.progress = {k: replace(p, running=False) for k, p in stored if k not in self.finished}
         self._checkpointed = {name.removesuffix(".parquet") for name in folder.names("checkpoints")}
         self._drop_checkpoints(list(self._checkpointed & self.finished))
+        self._logs = Logs(folder)
+        self._drop_stray_certificates()
 
     def __exit__(self, *_: object) -> None:
         self._lock.release()
@@ -101,6 +103,7 @@ class Writer:
         self.flush()
         revision.retire(self.folder, run_ids)
         self.finished -= run_ids
+        self._drop_stray_certificates()
 
     def forget(self, run_ids: Set[str]) -> None:
         """Takes away all that is known of these runs, so that they start from nothing."""
@@ -108,6 +111,8 @@ class Writer:
         revision.remove(self.folder, ("failures",), run_ids)
         self.finished -= run_ids
         self._drop_checkpoints(run_ids)
+        self._drop_stray_certificates()
+        self._logs.drop(run_ids)
         self.progress = {k: p for k, p in self.progress.items() if k not in run_ids}
         self.flush()
 
@@ -147,10 +152,17 @@ class Writer:
             progress.rel_error = news.rel_error if math.isfinite(news.rel_error) else None
             self._unsaved[run_id] = news
 
+    def log(self, run_id: str, output: bytes) -> None:
+        """Adds to the log of a run that has begun."""
+        self._logs.append(run_id, self.progress[run_id].attempts, output)
+
     def finish(self, spec: RunSpec, result: Result, where: Environment) -> None:
+        """The run counts as finished from the next flush."""
         key, settings = {"run_id": spec.run_id}, spec.settings
         progress = self.progress.pop(spec.run_id)
         self._unsaved.pop(spec.run_id, None)
+        if result.certificate is not None:
+            self._certificates[spec.run_id] = result.certificate
         self._rows["runs"].append(
             key
             | result.summary()
@@ -170,7 +182,7 @@ class Writer:
             }
         )
         self._rows["pools"].append(key | _pool_row(result))
-        self._rows["solutions"] += [key | row for row in member_rows(result.pool)]
+        self._rows["solutions"] += [key | row for row in rows_of(vars(result.pool))]
         self._rows["trace"] += [key | step._asdict() for step in result.trace]
 
     def fail(self, run_id: str, failure: Failure, host: str) -> None:
@@ -191,9 +203,13 @@ class Writer:
         self._flushed_at = time.monotonic()
         self._lock.check()
         stored = [row["run_id"] for row in self._rows["runs"]]
+        # Before the batch, so that a finished run has its log and its certificate.
+        running = {run_id for run_id, state in self.progress.items() if state.running}
+        _in_parallel(self._logs.save, self._logs.due(running))
+        _in_parallel(self._save_certificate, list(self._certificates))
         for tables in (BATCH, ("failures",)):
             if self._rows[tables[-1]]:
-                batch = {t: pa.Table.from_pylist(self._rows[t], SCHEMAS[t]) for t in tables}
+                batch = {t: table_of(self._rows[t], SCHEMAS[t]) for t in tables}
                 write_batch(self.folder, batch)
                 for table in tables:
                     self._rows[table].clear()
@@ -203,15 +219,26 @@ class Writer:
         if progress != self._saved_progress:
             self.folder.write_json("progress.json", progress)
             self._saved_progress = progress
-        if self._unsaved:
-            with ThreadPoolExecutor(8) as writers:
-                self._checkpointed.update(writers.map(self._save_checkpoint, self._unsaved))
-            self._unsaved.clear()
+        _in_parallel(self._save_checkpoint, list(self._unsaved))
         self._drop_checkpoints(stored)
 
-    def _save_checkpoint(self, run_id: str) -> str:
+    def _save_checkpoint(self, run_id: str) -> None:
         self.folder.write(f"checkpoints/{run_id}.parquet", encode_checkpoint(self._unsaved[run_id]))
-        return run_id
+        self._checkpointed.add(run_id)
+        del self._unsaved[run_id]
+
+    def _save_certificate(self, run_id: str) -> None:
+        self.folder.write(certificate_path(run_id), self._certificates[run_id])
+        del self._certificates[run_id]
+
+    def _drop_stray_certificates(self) -> None:
+        """Those of runs that were dropped or continued, or that a crash kept from being stored."""
+        for name in self.folder.names("certificates"):
+            if (
+                name.endswith(".proof")
+                and (run := name.removesuffix(".proof")) not in self.finished
+            ):
+                self.folder.delete(certificate_path(run))
 
     def _drop_checkpoints(self, run_ids: Iterable[str]) -> None:
         for run_id in self._checkpointed.intersection(run_ids):
@@ -223,8 +250,17 @@ class Writer:
         upkeep.merge(self.folder)
 
 
+def _in_parallel(save: Callable[[str], None], run_ids: list[str]) -> None:
+    if run_ids:
+        with ThreadPoolExecutor(8) as writers:
+            list(writers.map(save, run_ids))
+
+
 def _pool_row(result: Result) -> dict[str, Any]:
-    header, in_columns = header_of(result.pool), {*SCHEMAS["pools"].names, *SCHEMAS["runs"].names}
+    header, in_columns = (
+        header_of(vars(result.pool)),
+        {*SCHEMAS["pools"].names, *SCHEMAS["runs"].names},
+    )
     # A generated model's names would be repeated for every run, and can outweigh its plans.
     if len(header.get("variables", ())) > max(1000, sum(map(len, result.pool.members))):
         del header["variables"]

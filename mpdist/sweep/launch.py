@@ -9,6 +9,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from mpdist.cluster.dispatcher import Dispatcher
+from mpdist.cluster.health import HEAD_LOST
+from mpdist.cluster.resources import local_cpus
+from mpdist.cluster.session import joined_ray, private_ray, within_memory
+from mpdist.cluster.tasks import Limits
 from mpdist.core.budget import Stop
 from mpdist.core.errors import InputError
 from mpdist.store.folder import Folder, StorageError
@@ -16,8 +21,7 @@ from mpdist.store.reader import read_plan
 from mpdist.store.records import RunSpec
 from mpdist.store.writer import Writer
 from mpdist.sweep import amending, changes
-from mpdist.sweep.cluster.errand import HEAD_LOST, Errand, Vigil
-from mpdist.sweep.cluster.session import joined_ray, local_cpus, private_ray
+from mpdist.sweep.coordinator import Coordinator
 from mpdist.sweep.job import ALGORITHM_TARGET, TARGET, Job
 from mpdist.sweep.keys import LIMITS
 from mpdist.sweep.plan.options import Options, single_values
@@ -81,12 +85,6 @@ def resume_sweep(
         return replace(ending, refused=list(dict.fromkeys(reasons)))
 
 
-def open_for_jobs(location: str) -> Folder:
-    """Opens a folder, and makes the generators that its plan names importable."""
-    Project(folder=(folder := Folder.existing(location)))
-    return folder
-
-
 def _review(
     writer: Writer,
     stored: list[RunSpec],
@@ -136,50 +134,32 @@ def _carry_out(
     writer.folder.patience.given_up = lambda: stop.requested
     with _stopping_on_signals(stop):
         if waiting:
-            _drive(writer, waiting, options, watcher, project, stop)
+            try:
+                coordinator = Coordinator(writer, waiting, options, watcher, project)
+                _dispatch(coordinator, options, watcher, stop)
+            finally:
+                for progress in writer.progress.values():
+                    progress.running = False
+                writer.flush()
         if not stop.requested:
             writer.merge()
     unfinished = sum(spec.run_id not in writer.finished for spec in waiting)
     return Ending(options, [spec.run_id for spec in runs], unfinished, stop.requested)
 
 
-def _drive(
-    writer: Writer,
-    runs: list[RunSpec],
-    options: Options,
-    watcher: Watcher,
-    project: Project,
-    stop: Stop,
-) -> None:
-    cpus = None if options.address else local_cpus()
-    if cpus and (options.workers or 0) > cpus:
-        watcher.notice(
-            f"workers={options.workers}, but this machine's {cpus} CPUs allow only {cpus}"
-        )
+def _dispatch(coordinator: Coordinator, options: Options, watcher: Watcher, stop: Stop) -> None:
+    cpus, workers = None, options.workers
+    if not options.address:
+        cpus = local_cpus()
+        if (workers or 0) > cpus:
+            watcher.notice(f"workers={workers}, but this machine's {cpus} CPUs allow only {cpus}")
+        elif not workers and (workers := within_memory(cpus)) < cpus:
+            watcher.notice(f"the memory here is enough for workers={workers}, so that is the limit")
+    limits = Limits(workers, options.memory, options.retries, options.patience, cpus)
     session = joined_ray(options.address, stop) if options.address else private_ray(cpus or 1)
     with session as variables, _stopping_on_signals(stop):  # Ray has set a handler of its own
-        from mpdist.sweep.cluster.fleet import Fleet
-        from mpdist.sweep.driver import Driver
-
-        vigil, halt = Vigil(stop), Stop()
-
-        def drive() -> None:
-            with contextlib.closing(Fleet(options, cpus, variables, watcher.notice)) as fleet:
-                vigil.beats = lambda: fleet.census.beats
-                Driver(writer, fleet, options, watcher, project).drive(runs, halt)
-
-        def past_hope(spent: float) -> bool:
-            hopeless = vigil.past_hope(spent)
-            halt.requested = hopeless or stop.requested
-            return hopeless
-
-        try:
-            if not Errand(drive).wait(past_hope) and not stop.requested:
-                watcher.notice(HEAD_LOST)
-        finally:
-            for progress in writer.progress.values():
-                progress.running = False
-            writer.flush()
+        if not Dispatcher(coordinator, limits, variables, watcher.notice).run(stop):
+            watcher.notice(HEAD_LOST)
 
 
 @contextlib.contextmanager

@@ -15,8 +15,8 @@ import psutil
 
 import mpdist
 from jobs.stress.faults import run_ordeal
+from mpdist.cluster.session import private_settings
 from mpdist.store.status import read_status
-from mpdist.sweep.cluster.session import private_settings
 from tests.support.local_cluster import LocalCluster
 from tests.support.shell import (
     OWN_CONFIGS,
@@ -73,7 +73,7 @@ def test_a_cluster_that_grows_shrinks_falls_short_and_loses_its_head(tmp_path):
             eventually(lambda: read_status(tmp_path / "late").finished)
             eventually(lambda: cluster.free_cpus() == 2)  # the idle actor is let go
 
-            hasty = patched("from mpdist.sweep.cluster import errand", "errand.HEAD_SILENT_S = 5")
+            hasty = patched("from mpdist.cluster import health", "health.HEAD_SILENT_S = 5")
             with in_background(
                 *held, "algorithm=gated", "out=other", command=hasty, **joining
             ) as other:

@@ -8,7 +8,6 @@ from functools import partial
 from pathlib import Path
 
 import pytest
-
 from mpdist.sweep.cluster.crew import ClusterError, RayCrew
 
 address, folder = sys.argv[1], Path(sys.argv[2])

@@ -49,7 +49,7 @@ def test_one_driver_to_a_folder(place, s3, tmp_path, monkeypatch):
         with monkeypatch.context() as patch:
             if place == "localflock":
                 patch.setattr(socket, "gethostname", lambda: "second")
-            with pytest.raises(mpdist.InputError, match="another driver"), Writer(out, print):
+            with pytest.raises(mpdist.InputError, match="another coordinator"), Writer(out, print):
                 pass
         writer.flush()
     writer.folder.write_json("driver.json", elsewhere)

@@ -18,7 +18,7 @@ from typing import Any, Self
 
 import psutil
 
-from mpdist.sweep.cluster.session import patiently, private_settings
+from mpdist.cluster.session import patiently, private_settings
 
 
 class LocalCluster:
@@ -117,11 +117,12 @@ def _signal(processes: list[psutil.Process], number: int) -> None:
 
 
 def actors_among(processes: list[psutil.Process]) -> list[psutil.Process]:
+    """Ray's actors, and the worker process of each."""
     actors = []
     for process in processes:
         with contextlib.suppress(psutil.Error):
-            if " ".join(process.cmdline()).startswith(("ray::Worker", "ray::Hand")):
-                actors.append(process)
+            if " ".join(process.cmdline()).startswith("ray::TaskActor"):
+                actors += [process, *process.children()]
     return actors
 
 

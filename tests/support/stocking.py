@@ -1,13 +1,14 @@
 """Filling a results folder through the real planner, solver and writer, but without Ray."""
 
+import pickle
 from dataclasses import replace
 
+from mpdist.cluster.environment import this_environment
+from mpdist.cluster.resources import ProcessTree
+from mpdist.cluster.tasks import Outcome, Report
 from mpdist.solving.run import Run
 from mpdist.store.records import Failure
 from mpdist.store.writer import Writer
-from mpdist.sweep.clerk import Clerk
-from mpdist.sweep.cluster.worker import Worker
-from mpdist.sweep.environment import this_environment
 from mpdist.sweep.job import Job
 from mpdist.sweep.plan.planner import make_plan
 
@@ -29,18 +30,12 @@ def stock(out, *words, fate=lambda spec, result: result, **where):
     return plan.runs
 
 
-def drive_here(writer, runs, options, watcher, project, stop):
-    """The driver's loop, with one real worker that is not an actor."""
-    clerk, worker = Clerk(writer, project, watcher), Worker()
-    for spec in runs:
-        report = worker.start(*clerk.send_off(spec), options.memory)
-        clerk.take(spec, report)
-        while report.outcome is None:
-            clerk.take(spec, report := worker.report())
-        worker._done.wait()
-        if isinstance(report.outcome, Failure):
-            writer.fail(spec.run_id, report.outcome, "here")
-            watcher.failed(spec, report.outcome.cause, retrying=False)
-        else:
-            clerk.finish(spec, report.outcome, this_environment())
-    writer.flush()
+def dispatch_here(coordinator, options, watcher, stop):
+    """In place of the dispatcher, its actors and their workers: each task is done right here."""
+    memory = ProcessTree()
+    while not coordinator.done():
+        if task := coordinator.take(next(iter(coordinator.demand()))):
+            work = pickle.loads(task.make)()
+            outcome = Outcome(work(pickle.loads(task.data)))
+            coordinator.advance(task, work.progress(), Report({}, b"", memory.peak() / 2**20))
+            coordinator.finish(task, outcome, this_environment())

@@ -15,9 +15,9 @@ from mpdist.report import load_study, summary_table
 from mpdist.store.checkpoint import decode_checkpoint, encode_checkpoint
 from mpdist.store.folder import Folder
 from mpdist.store.reader import read_results
-from mpdist.sweep.clerk import cut_short
 from mpdist.sweep.job import Job
 from mpdist.sweep.plan import make_plan
+from mpdist.sweep.recorder import cut_short
 from tests.support.shell import ROOT, TUTORIAL
 from tests.support.stocking import stock
 

@@ -14,10 +14,10 @@ import pandas as pd
 import pytest
 
 import mpdist
+from mpdist.cluster.session import patiently
 from mpdist.store.folder import Folder
 from mpdist.store.reader import read_progress
 from mpdist.store.status import read_status
-from mpdist.sweep.cluster.session import patiently
 from tests.support.shell import (
     MPDIST,
     OWN_CONFIGS,
@@ -31,7 +31,7 @@ from tests.support.shell import (
     patched,
 )
 
-HASTY = patched("from mpdist.sweep.cluster import pulse", "pulse.QUIET_S, pulse.SILENT_S = 1, 6")
+HASTY = patched("from mpdist.cluster import health", "health.QUIET_S, health.SILENT_S = 1, 6")
 
 
 def troubles(folder, *words):
@@ -74,7 +74,7 @@ def test_the_default_sweep_stays_on_loopback(tmp_path):
 
 FAILING_START = """
 import psutil
-from mpdist.sweep.cluster import session
+from mpdist.cluster import session
 
 start, failures = session._start, [OSError("the node timed out")]
 
@@ -183,7 +183,7 @@ def test_a_run_continues_after_every_kind_of_stop(tmp_path, cli, sweep):
             eventually(lambda: len(stored()) > len(pools[-1]))
             family, (run_id,) = family_of(driver), read_status(out).running
             if ending == signal.SIGKILL:
-                assert "in use by another driver" in cli("resume", out, code=2).err
+                assert "in use by another coordinator" in cli("resume", out, code=2).err
                 assert mpdist.load_runs(out).empty
                 assert pd.read_parquet(out / "runs").empty
             # A terminal sends Ctrl-C to the whole process group.
@@ -217,9 +217,7 @@ def test_a_run_outlives_a_node_that_pauses_freezes_or_is_killed(tmp_path, cluste
         eventually(lambda: any(s.wall_s > before for s in read_status(out).running.values()))
         return cluster.node_of(int(calls(tmp_path)[-1][2]))
 
-    hastier = patched(
-        "from mpdist.sweep.cluster import pulse", "pulse.QUIET_S, pulse.SILENT_S = 1, 3"
-    )
+    hastier = patched("from mpdist.cluster import health", "health.QUIET_S, health.SILENT_S = 1, 3")
     joining = {"command": hastier, "env": cluster.environment}
     with in_background(*words, f"ray.address={cluster.address}", **joining) as driver:
         with cluster.frozen(node_of_attempt(1)):

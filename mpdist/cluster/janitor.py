@@ -1,7 +1,7 @@
-"""Ends a private Ray's processes and deletes its folder, even if the driver is killed outright.
+"""Ends a private Ray's processes and deletes its folder, even if the coordinator is killed.
 
-Ray's daemons die with the driver, but their agents outlive them. This runs as a process of its
-own, and acts when the driver closes its standard input, by choice or by dying.
+Ray's daemons die with the coordinator, but their agents outlive them. This runs as a process of
+its own, and acts when the coordinator closes its standard input, by choice or by dying.
 """
 
 import contextlib
@@ -41,13 +41,13 @@ def janitor(folder: Path) -> Iterator[Callable[[], None]]:
 
 
 def _watch(folder: str) -> None:
-    driver = psutil.Process().parent()
-    assert driver
-    others, started = set(driver.children(recursive=True)), set[psutil.Process]()
+    parent = psutil.Process().parent()
+    assert parent
+    others, started = set(parent.children(recursive=True)), set[psutil.Process]()
     while True:
         asked = select.select([sys.stdin], [], [], WATCH_S)[0]
         with contextlib.suppress(psutil.Error):
-            started = {p for p in started if p.is_running()} | set(driver.children(recursive=True))
+            started = {p for p in started if p.is_running()} | set(parent.children(recursive=True))
         if asked and not sys.stdin.buffer.read(1):
             break
         if asked:

@@ -1,20 +1,21 @@
 """The actors: asked for ahead of the cluster's size so that it grows, and let go when idle."""
 
-import math
+import logging
 import time
 from collections.abc import Callable
+from concurrent.futures import Future
 from dataclasses import dataclass
 from typing import Any
 
 import ray
 
+from mpdist.cluster import health
+from mpdist.cluster.actor import TaskActor
+from mpdist.cluster.environment import this_environment
+from mpdist.cluster.health import Census, Health, Probe
+from mpdist.cluster.tasks import Fault, Limits, Task
 from mpdist.core.errors import InputError
 from mpdist.store.records import Environment
-from mpdist.sweep.cluster.faults import Fault
-from mpdist.sweep.cluster.pulse import ASK_AGAIN_S, QUIET_S, Census, Health, Probe
-from mpdist.sweep.cluster.worker import Actor, Phase, Worker
-from mpdist.sweep.environment import this_environment
-from mpdist.sweep.plan.options import Options
 
 LEAST_AHEAD = 8
 """Requests kept pending: this many, or as many as there are actors, so that a cluster doubles."""
@@ -29,48 +30,55 @@ class Slot:
 
     actor: Any
     threads: int
-    call: Any
+    on_answer: Callable[[Future[Any]], None]
+    call: Future[Any] | None = None
+    asked_at: float = 0.0
     where: Environment | None = None
     """None until it has started."""
     node: str = ""
-    spec: Any = None
-    """The run or the task that it holds."""
-    phase: Phase | None = None
-    deadline: float = math.inf
-    asked_at: float = 0.0
-    worked_at: float = 0.0
-    """The latest time at which it is known to have been still at its work."""
+    task: Task | None = None
+    made: bytes | None = None
+    """The `make` that its worker has."""
     probe: Probe | None = None
-    error: Exception | None = None
+    probed_at: float = 0.0
+    error: BaseException | None = None
     """How its call failed, while it is not yet known whether its node is to blame."""
 
-    def ask(self, call: Any) -> None:
-        self.call, self.asked_at, self.probe = call, time.monotonic(), None
+    def start(self, task: Task) -> None:
+        """Gives it a task."""
+        make = None if task.make is self.made else task.make
+        self.task, self.made = task, task.make
+        self.ask(self.actor.start.remote(make, task.data))
+
+    def ask(self, reference: Any) -> None:
+        """Waits for this call from now on."""
+        self.call = call = reference.future()
+        self.asked_at = self.probed_at = time.monotonic()
+        self.probe = None
+        call.add_done_callback(self.on_answer)
 
     def answer(self) -> Any:
         """The call's value. If the call has failed, `error` is set instead."""
         call, self.call, self.probe = self.call, None, None
-        try:
-            value = ray.get(call)
-        except ray.exceptions.RayError as error:
-            self.error = error
-            return None
-        self.worked_at = self.asked_at
-        return value
+        assert call
+        self.error = call.exception()
+        return None if self.error else call.result()
 
 
 class Fleet:
+    """`on_answer` is called, on one of Ray's threads, whenever an actor has answered."""
+
     def __init__(
         self,
-        options: Options,
-        cpus: int | None,
+        limits: Limits,
         variables: dict[str, str],
         notify: Callable[[str], None],
-        kind: type[Actor] = Worker,
+        on_answer: Callable[[Future[Any]], None],
     ) -> None:
-        """`cpus` is all there will ever be, or None on a cluster, which may grow."""
-        self._options, self._cpus, self._variables, self._notify = options, cpus, variables, notify
-        self._kind: Any = ray.remote(max_restarts=0, max_task_retries=0)(kind)
+        self._limits, self._cpus, self._notify = limits, limits.cpus, notify
+        verbose = logging.getLogger("mpdist").isEnabledFor(logging.DEBUG)
+        self._setup, self._on_answer = (variables, limits.memory, verbose), on_answer
+        self._kind: Any = ray.remote(max_restarts=0, max_task_retries=0)(TaskActor)
         self.census = Census()
         self.slots: list[Slot] = []
         self._refused: set[str] = set()
@@ -81,15 +89,16 @@ class Fleet:
         self._complained: set[int] = set()
 
     def close(self) -> None:
+        """Ends every actor."""
         for slot in list(self.slots):
             self.dismiss(slot)
         self.census.close()
 
     def scale(self, demand: dict[int, int]) -> None:
-        """Matches the actors without a run to the runs that wait."""
+        """Matches the actors without a task to the demand, which is by threads."""
         spare: dict[int, list[Slot]] = {threads: [] for threads in demand}
         for slot in sorted(self.slots, key=lambda slot: slot.where is None):
-            if slot.spec is None:
+            if slot.task is None:
                 if len(spare.get(slot.threads, ())) < demand.get(slot.threads, 0):
                     spare[slot.threads].append(slot)
                 else:
@@ -107,39 +116,41 @@ class Fleet:
             for s in self.slots
             if s.where or s.threads == threads or s.threads not in self._complained
         ]
-        if len(placed) >= (self._options.workers or float("inf")):
+        if len(placed) >= (self._limits.workers or float("inf")):
             return False
         return self._cpus is None or sum(s.threads for s in self.slots) + threads <= self._cpus
 
     def _hire(self, threads: int) -> None:
         wants: dict[str, Any] = {"num_cpus": threads, "enable_task_events": False}
-        if self._options.memory and self._cpus is None:
-            wants["memory"] = self._options.memory
+        if self._limits.memory and self._cpus is None:
+            wants["memory"] = self._limits.memory
         if avoided := sorted({*self._refused, *self._silent}):
             wants["label_selector"] = {"ray.io/node-id": f"!in({','.join(avoided)})"}
         actor = self._kind.options(**wants).remote()
-        self.slots.append(Slot(actor, threads, actor.hello.remote(self._variables)))
+        self.slots.append(slot := Slot(actor, threads, self._on_answer))
+        slot.ask(actor.hello.remote(*self._setup))
 
     def dismiss(self, slot: Slot) -> None:
+        """Ends an actor, and with it its worker."""
         ray.kill(slot.actor)
         self.slots.remove(slot)
 
     def greet(self, slot: Slot) -> None:
         """Takes a new actor's answer."""
-        try:
-            theirs, where, node = ray.get(slot.call)
-        except ray.exceptions.RayError as error:
+        answer = slot.answer()
+        if slot.error:
             self.dismiss(slot)
-            self._note_failed_start(error)
+            self._note_failed_start(slot.error)
             return
-        ours = this_environment().versions
+        where, node = answer
+        theirs, ours = where.versions, this_environment().versions
         if any(theirs.get(key) != ours[key] for key in ("mpdist", "build")):
             self.dismiss(slot)
             self._refuse(node, where.host, theirs, ours)
             return
-        slot.where, slot.node, slot.call, self._failing_since = where, node, None, None
+        slot.where, slot.node, self._failing_since = where, node, None
 
-    def _note_failed_start(self, error: Exception) -> None:
+    def _note_failed_start(self, error: BaseException) -> None:
         """A dying node cancels every request placed on it, so failures are timed, not counted."""
         cause = str(error).strip().splitlines()[-1]
         raised = _raised_by_code(error)
@@ -169,62 +180,55 @@ class Fleet:
             for node, resources in self.census.resources.items()
             if node not in self._refused
             and resources.get("CPU", 0) >= threads
-            and resources.get("memory", 0) >= (self._options.memory or 0)
+            and resources.get("memory", 0) >= (self._limits.memory or 0)
         ]
 
-    def node_is_gone(self, slot: Slot) -> bool:
-        return slot.node in self.census.dead or slot.node in self._silent
+    def cpus(self) -> int:
+        """How many workers of one CPU fit on the nodes that are usable now."""
+        nodes = self.census.resources
+        return sum(int(nodes[n].get("CPU", 0)) for n in nodes.keys() - self._refused)
 
     def casualties(self) -> list[tuple[Slot, Fault]]:
-        """Dismisses the actors that are lost or frozen while they hold work, and returns them."""
+        """The actors that are lost or suspended while they hold a task."""
         for node, probe in list(self._silent.items()):
             if node in self.census.dead or probe.answer(patient=True):
                 del self._silent[node]
                 self._ask_afresh()
-        found = [(s, fault) for s in list(self.slots) if s.spec and (fault := self._examine(s))]
-        for slot, _ in found:
-            self.dismiss(slot)
-        return found
+        return [(s, fault) for s in list(self.slots) if s.task and (fault := self._examine(s))]
 
     def _examine(self, slot: Slot) -> Fault | None:
-        """Silence alone shows nothing, since a solver may hold the GIL for as long as it likes."""
+        """Silence alone shows nothing: a large task may be on its way, or the node be busy."""
         assert slot.where
         if isinstance(slot.error, ray.exceptions.OutOfMemoryError):
             return Fault.MEMORY
-        if self.node_is_gone(slot) or getattr(slot.error, "preempted", False):
+        gone = slot.node in self.census.dead or slot.node in self._silent
+        if gone or getattr(slot.error, "preempted", False):
             return Fault.NODE
-        now = time.monotonic()
         if slot.probe is None:
-            due = max(slot.asked_at + QUIET_S, min(slot.deadline, slot.worked_at + ASK_AGAIN_S))
-            first = slot.worked_at < slot.asked_at and now > slot.asked_at + QUIET_S
-            if slot.error or first or now > due:
+            if slot.error or time.monotonic() > slot.probed_at + health.QUIET_S:
                 slot.probe = Probe(slot.node, slot.where.pid)
             return None
-        probe = slot.probe
-        if (health := probe.answer()) is None:
+        if (found := slot.probe.answer()) is None:
             return None
-        slot.probe = None
-        if slot.call is not None and ray.wait([slot.call], timeout=0)[0]:
+        slot.probe, slot.probed_at = None, time.monotonic()
+        if slot.call and slot.call.done():
             return None
-        if health is Health.NODE_LOST:
+        if found is Health.NODE_LOST:
             self._silent[slot.node] = Probe(slot.node, slot.where.pid)
             self._ask_afresh()
             return Fault.NODE
         if slot.error:
             return Fault.CRASH
-        if health is Health.STOPPED or (health is Health.IDLE and probe.asked_at > slot.deadline):
-            return Fault.FROZEN
-        slot.worked_at = probe.asked_at
-        return None
+        return Fault.FROZEN if found is Health.STOPPED else None
 
     def _ask_afresh(self) -> None:
         """Lets go of the requests that name the wrong nodes, and of idle actors on silent ones."""
         for slot in list(self.slots):
-            if slot.spec is None and (slot.where is None or slot.node in self._silent):
+            if slot.task is None and (slot.where is None or slot.node in self._silent):
                 self.dismiss(slot)
 
     def hopeless(self, demand: dict[int, int]) -> dict[int, str]:
-        """Says when runs have no actor, and returns the threads waited for too long, with why."""
+        """Says when tasks have no actor, and returns the threads waited for too long, with why."""
         now, lost = time.monotonic(), {}
         if now - self._surveyed < SURVEY_S:
             return {}
@@ -235,21 +239,19 @@ class Fleet:
                 self._starved_since.pop(threads, None)
                 self._complained.discard(threads)
                 continue
-            memory = f" and {self._options.memory >> 20} MB" if self._options.memory else ""
+            memory = f" and {self._limits.memory >> 20} MB" if self._limits.memory else ""
             request = f"{threads} CPU{'s' * (threads > 1)} (threads={threads}){memory}"
             reason = f"no node has {request} free" if fits else f"no node has {request}"
             waited = now - self._starved_since.setdefault(threads, now)
-            if waited >= max(self._options.patience, SLOWEST_START_S if fits else 0):
-                lost[threads] = f"{reason}, after waiting ray.patience={self._options.patience:g} s"
+            if waited >= max(self._limits.patience, SLOWEST_START_S if fits else 0):
+                lost[threads] = f"{reason}, after waiting ray.patience={self._limits.patience:g} s"
             elif threads not in self._complained and (not fits or waited > COMPLAIN_AFTER_S):
                 self._complained.add(threads)
-                self._notify(
-                    f"{reason}; waiting up to {self._options.patience:g} s for one to join"
-                )
+                self._notify(f"{reason}; waiting up to {self._limits.patience:g} s for one to join")
         return lost
 
 
-def _raised_by_code(error: Exception) -> bool:
+def _raised_by_code(error: BaseException) -> bool:
     """Whether starting an actor raised, as it will again, rather than its process being lost."""
     if isinstance(error, ray.exceptions.RayActorError):
         return error.actor_init_failed

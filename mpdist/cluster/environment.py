@@ -1,4 +1,4 @@
-"""Where a run happens: the host, the versions, and the memory that the process takes."""
+"""Where a run happens: the host, the processor and the versions."""
 
 import contextlib
 import functools
@@ -9,8 +9,6 @@ import socket
 from importlib import metadata
 from pathlib import Path
 
-import psutil
-
 import mpdist
 from mpdist.store.records import Environment
 
@@ -19,6 +17,7 @@ _LIBRARIES = ("ortools", "numba", "numpy", "scipy", "ray")
 
 @functools.cache
 def this_environment() -> Environment:
+    """This process's."""
     versions = {
         "mpdist": mpdist.__version__,
         "build": _build(),
@@ -41,22 +40,3 @@ def _processor() -> str:
         if match := re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text()):
             return match[1]
     return platform.processor() or platform.machine()
-
-
-class MemoryGauge:
-    """The process's peak resident memory since this was made.
-
-    Linux keeps the true peak. Elsewhere it is the largest reading taken.
-    """
-
-    def __init__(self) -> None:
-        self._peak, self._exact = 0, False
-        with contextlib.suppress(OSError):
-            Path("/proc/self/clear_refs").write_text("5")
-            self._exact = True
-
-    def peak(self) -> int:
-        match = self._exact and re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())
-        now = int(match[1]) << 10 if match else psutil.Process().memory_info().rss
-        self._peak = max(self._peak, now)
-        return self._peak

@@ -1,4 +1,4 @@
-"""Pools to and from the rows, headers and bytes of `mpdist.core.pool_format`."""
+"""Released functions that mpdist itself no longer uses. `moved.py` leads their old paths here."""
 
 import os
 from typing import Any
@@ -10,6 +10,7 @@ from mpdist.core.pool_format import METADATA_KEY as METADATA_KEY
 from mpdist.core.pool_format import POOL_FORMAT as POOL_FORMAT
 from mpdist.core.pool_format import from_parquet as from_parquet
 from mpdist.core.pool_format import to_parquet as to_parquet
+from mpdist.store.folder import Folder
 
 load_pool_file = Pool.load
 
@@ -43,3 +44,11 @@ def decode_pool(data: bytes, source: str) -> tuple[Pool, dict[str, Any]]:
 def read_pool_file(path: str | os.PathLike[str]) -> tuple[Pool, dict[str, Any]]:
     fields, header = pool_format.read(path)
     return Pool(**fields), header
+
+
+def open_for_jobs(location: str) -> Folder:
+    """Opens a folder, and makes the generators that its plan names importable."""
+    from mpdist.sweep.project import Project
+
+    Project(folder=(folder := Folder.existing(location)))
+    return folder

@@ -3,10 +3,13 @@
 import contextlib
 import logging
 import os
+import re
 import secrets
 import site
+import socket
 import sys
 import tempfile
+import time
 import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -14,10 +17,11 @@ from typing import Any, TypeVar
 
 import psutil
 
+from mpdist.cluster.health import BackgroundCall, exit_with
+from mpdist.cluster.janitor import janitor
+from mpdist.cluster.resources import local_memory
 from mpdist.core.budget import Stop
 from mpdist.core.errors import InputError
-from mpdist.sweep.cluster.errand import Errand, exit_with
-from mpdist.sweep.cluster.janitor import janitor
 
 Started = TypeVar("Started")
 
@@ -25,6 +29,12 @@ _QUIET: dict[str, Any] = {"logging_level": logging.CRITICAL, "log_to_driver": Fa
 _NEVER_BY_ITSELF = {"RAY_ENABLE_AUTO_CONNECT": "0"}
 """Or a call that came after the shutdown would start a Ray that is not private."""
 STARTS, LEAVING_S = 3, 10.0
+LISTENING_S, JOINING_S = 5.0, 24.0
+"""How long a head has to accept a connection, as it may be starting, and to answer in all."""
+RAY_BYTES, WORKER_BYTES = 700 << 20, 300 << 20
+"""About what a private Ray and its coordinator take, and what each worker does before its task."""
+_CURE = "check the address and that the head is running, or leave ray.address out"
+_LOOPBACK = ("localhost", "127.0.0.1", "::1")
 _LONGEST_TEMP_PATH = 38
 """Ray adds about 64 bytes to its temp folder for a socket's path, which may have 103."""
 
@@ -49,7 +59,7 @@ def private_settings(folder: Path) -> dict[str, str]:
 
 @contextlib.contextmanager
 def private_ray(cpus: int) -> Iterator[dict[str, str]]:
-    """A Ray for this process alone, gone afterwards. Yields the variables that actors restore."""
+    """A Ray for this process alone, gone afterwards. Yields the variables that workers restore."""
     if "ray" in sys.modules:
         raise RuntimeError("Ray was imported before its private settings were made")
     short = len(tempfile.gettempdir()) + len("/mpdist.12345678") <= _LONGEST_TEMP_PATH
@@ -77,9 +87,19 @@ def _start(cpus: int) -> None:
             num_cpus=cpus,
             num_gpus=0,
             include_dashboard=False,
-            object_store_memory=min(2 << 30, psutil.virtual_memory().available // 8),
+            object_store_memory=object_store_bytes(cpus, local_memory()),
             **_QUIET,
         )
+
+
+def object_store_bytes(cpus: int, memory: int) -> int:
+    """The store holds only messages in flight, and overflows to disk. Ray's least is 75 MB."""
+    return max(80 << 20, min(cpus * (64 << 20), memory // 8, 2 << 30))
+
+
+def within_memory(workers: int) -> int:
+    """That many, or as many as this machine's or container's memory can hold."""
+    return max(1, min(workers, (local_memory() - RAY_BYTES) // WORKER_BYTES))
 
 
 def patiently(start: Callable[[], Started]) -> Started:
@@ -104,6 +124,7 @@ def patiently(start: Callable[[], Started]) -> Started:
 def joined_ray(address: str, stop: Stop | None = None) -> Iterator[dict[str, str]]:
     """Raises `KeyboardInterrupt` if a stop is requested before the cluster has answered."""
     quiet = {"RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0", "RAY_USAGE_STATS_ENABLED": "0"}
+    stop, began = stop or Stop(), time.monotonic()
     with _setting({k: os.environ.get(k, v) for k, v in quiet.items()} | _NEVER_BY_ITSELF):
         import ray
 
@@ -111,15 +132,20 @@ def joined_ray(address: str, stop: Stop | None = None) -> Iterator[dict[str, str
             yield {}
             return
         try:
+            _await_listener(address, stop)
+            left = max(JOINING_S - (time.monotonic() - began), JOINING_S / 2)
             with warnings.catch_warnings(action="ignore"):
-                joining = Errand(lambda: ray.init(address=address, **_QUIET))
-                if not joining.wait(lambda _: bool(stop and stop.requested)):
-                    raise KeyboardInterrupt
+                joining = BackgroundCall(lambda: ray.init(address=address, **_QUIET))
+                if not joining.wait(lambda spent: stop.requested or spent > left):
+                    if stop.requested:
+                        raise KeyboardInterrupt
+                    exit_with(2)
+                    raise TimeoutError(f"no Ray head answered within {JOINING_S:g} s; {_CURE}")
         except KeyboardInterrupt:
             exit_with(130)
             raise
         except (OSError, ValueError, RuntimeError, ray.exceptions.RayError) as error:
-            cause = str(error).strip().splitlines()[0]
+            cause = str(error).strip().partition("\n")[0]
             raise InputError(
                 f"ray.address={address}: cannot join a cluster there: {cause}"
             ) from None
@@ -127,6 +153,28 @@ def joined_ray(address: str, stop: Stop | None = None) -> Iterator[dict[str, str
             yield {}
         finally:
             _leave()
+
+
+def _await_listener(address: str, stop: Stop) -> None:
+    """Ray would try for many minutes, in a call that cannot be interrupted."""
+    if not (match := re.fullmatch(r"(?:ray://)?\[?([^/]+?)\]?:(\d{1,5})", address)):
+        return
+    host, port, until = match[1], int(match[2]), time.monotonic() + LISTENING_S
+    while not stop.requested:
+        try:
+            socket.create_connection((host, port), LISTENING_S).close()
+            return
+        except (OSError, OverflowError) as error:
+            cause = getattr(error, "strerror", None) or str(error)
+        # Ray takes loopback to mean this machine's outside address, where a head may listen.
+        with contextlib.suppress(psutil.Error):
+            here = psutil.net_connections("tcp") if host in _LOOPBACK else []
+            if any(c.status == psutil.CONN_LISTEN and c.laddr[1:] == (port,) for c in here):
+                return
+        if time.monotonic() > until:
+            raise ConnectionError(f"no Ray head answers ({cause}); {_CURE}")
+        time.sleep(0.25)
+    raise KeyboardInterrupt
 
 
 @contextlib.contextmanager
@@ -146,14 +194,7 @@ def _leave() -> None:
     import ray
 
     # Under a thread that is stuck in Ray, a shutdown would hang too.
-    if Errand.any_abandoned or not Errand(ray.shutdown).wait(lambda spent: spent > LEAVING_S):
+    if BackgroundCall.any_abandoned or not BackgroundCall(ray.shutdown).wait(
+        lambda spent: spent > LEAVING_S
+    ):
         exit_with(1)
-
-
-def local_cpus() -> int:
-    """The CPUs that this process may use, under its affinity and any container's quota."""
-    cpus = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    with contextlib.suppress(OSError, ValueError):
-        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
-        cpus = min(cpus, max(1, int(quota) // int(period)))
-    return cpus

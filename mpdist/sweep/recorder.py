@@ -1,12 +1,16 @@
-"""The driver's paperwork for a run: what goes to a worker, and what is kept of its reports."""
+"""Recording a run: what goes to its worker, and what is stored and shown of its reports."""
 
 from dataclasses import replace
+from typing import Any
 
+from mpdist.cluster.tasks import Report
 from mpdist.core.result import Result, Status
-from mpdist.store.records import Environment, RunSpec
+from mpdist.core.text import encodable
+from mpdist.store.checkpoint import migrated
+from mpdist.store.logs import log_address
+from mpdist.store.records import Environment, Failure, RunSpec
 from mpdist.store.writer import Writer
 from mpdist.sweep.changes import Repeats
-from mpdist.sweep.cluster.worker import Report
 from mpdist.sweep.code import differ
 from mpdist.sweep.job import Job
 from mpdist.sweep.project import Project
@@ -25,12 +29,14 @@ def cut_short(latest: Result, spec: RunSpec, grace: float) -> Result:
     return replace(latest, status=Status.CERTIFIED if met else Status.TMAX, wall_s=wall_s)
 
 
-class Clerk:
+class RunRecorder:
+    """Passes the events of each run to the results folder and to the watcher."""
+
     def __init__(self, writer: Writer, project: Project, watcher: Watcher) -> None:
         self._writer, self._project, self._watcher = writer, project, watcher
         self._repeats = Repeats(writer)
 
-    def send_off(self, spec: RunSpec) -> tuple[bytes, Result | None]:
+    def begin(self, spec: RunSpec) -> tuple[bytes, Result | None]:
         """Begins an attempt. Returns its pickled job, and what it can continue from."""
         job = Job.of(spec, self._project)
         parcel, resume = job.packed(), self._writer.begin(spec.run_id)
@@ -38,16 +44,31 @@ class Clerk:
         if resume and "algorithm" in job.code and differ(earlier, job.code["algorithm"].digest):
             self._start_again(spec, "its algorithm has changed")
             return parcel, None
-        return parcel, resume
+        return parcel, resume and migrated(resume, "generator" in job.code)
 
-    def take(self, spec: RunSpec, report: Report) -> None:
-        if report.started_again:
+    def advance(self, spec: RunSpec, progress: dict[str, Any], report: Report) -> None:
+        """Takes a report, and what `Runner.progress` gave for it."""
+        run_id, wall_s = spec.run_id, progress.get("wall_s", 0.0)
+        if progress.get("started_again"):
             self._start_again(spec, "its generator has built another problem than before")
-        if report.sources:
-            self._writer.progress[spec.run_id].sources = report.sources
-        self._writer.advance(spec.run_id, report.wall_s, report.memory_mb, report.news)
+        if sources := progress.get("sources"):
+            self._writer.progress[run_id].sources = sources
+        self._writer.advance(run_id, wall_s, report.memory_mb, progress.get("snapshot"))
+        if report.output:
+            self._writer.log(run_id, report.output)
+
+    def fail(self, spec: RunSpec, failure: Failure, where: Environment | None, again: bool) -> None:
+        """`where` is None for a run that reached no worker, and so has no log."""
+        self._writer.fail(spec.run_id, failure, where.host if where else "")
+        message = failure.cause
+        if where:
+            text = f"{failure.traceback.rstrip()}\n[mpdist: failed on {where.host}: {message}]\n"
+            self._writer.log(spec.run_id, encodable(text.lstrip()).encode())
+            message += f"; see {log_address(self._writer.folder, spec.run_id)}"
+        self._watcher.failed(spec, message, again)
 
     def finish(self, spec: RunSpec, result: Result, where: Environment) -> None:
+        """Stores a finished run."""
         sources = self._writer.progress[spec.run_id].sources
         self._writer.finish(spec, result, where)
         self._watcher.finished(spec, result)

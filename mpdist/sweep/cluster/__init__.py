@@ -1,1 +1,0 @@
-"""Ray: starting or joining it, and the actors that do the work."""
