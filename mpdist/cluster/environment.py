@@ -6,10 +6,10 @@ import hashlib
 import platform
 import re
 import socket
+import sys
 from importlib import metadata
 from pathlib import Path
 
-import mpdist
 from mpdist.store.records import Environment
 
 _LIBRARIES = ("ortools", "numba", "numpy", "scipy", "ray")
@@ -19,7 +19,7 @@ _LIBRARIES = ("ortools", "numba", "numpy", "scipy", "ray")
 def this_environment() -> Environment:
     """This process's."""
     versions = {
-        "mpdist": mpdist.__version__,
+        "mpdist": sys.modules["mpdist"].__version__,
         "build": _build(),
         "python": platform.python_version(),
     }
@@ -30,7 +30,7 @@ def this_environment() -> Environment:
 def _build() -> str:
     """A hash of the source, since checkouts can differ under one version number."""
     digest = hashlib.sha256()
-    for file in sorted(Path(mpdist.__file__).parent.rglob("*.py")):
+    for file in sorted(Path(__file__).parents[1].rglob("*.py")):
         digest.update(file.read_bytes())
     return digest.hexdigest()[:10]
 
