@@ -135,7 +135,7 @@ def as_large() -> dict[str, Any]:
     no_tree = {"few_integers": -1, "few_hard_integers": -1, "tree_effort": 0, "least_tree_s": 0}
     return {
         "CHECK": replace(params.CHECK, **no_tree),
-        "POINT": replace(params.POINT, large_nonzeros=0),
+        "POINT": replace(params.POINT, large_nonzeros=0, widest_gap=1.0),
     }
 
 

@@ -72,6 +72,12 @@ class PointParams:
     """How the model is solved at given costs."""
 
     enumeration_nodes: int = 150
+    small_nonzeros: int = 1000
+    """Up to this, a model with few integers is solved by the safe tree alone."""
+    widest_gap: float = 0.02
+    """Cuts and the tree on them are tried if the LP's bound is within this share of enough."""
+    tree_nodes: int = 300
+    tree_failures: float = 3.0
     rounding_nodes: int = 50
     large_nonzeros: int = 4000
     """Above this, integers are fixed by reduced costs before a MIP solver starts."""
@@ -96,10 +102,13 @@ class DriverParams:
     """A solution joins at once if the pool loses this share against it."""
     member_gap: float = 0.25
     """A new member is within this share of optimal."""
+    lp_gap: float = 0.8
+    """Or within this share, if only a tree could show more."""
     least_solve_s: float = 10.0
     most_tries: int = 50
     thinning: float = 0.5
     """Unless `shrink` is set, dropping members may add this share to the search's solves."""
+    saved_cuts: int = 400
     thinning_rounds: int = 2
     shrink_rounds: int = 8
 

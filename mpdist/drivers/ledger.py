@@ -178,7 +178,9 @@ class DriverLedger:
             ),
             known=known.solutions[int(values.argmax())],
             abs_gap=narrow,
-            lp_gap=2 * narrow if tries < 2 and not self.witness else 0.0,
+            lp_gap=narrow * params.DRIVERS.lp_gap / params.DRIVERS.member_gap
+            if tries < 2 and not self.witness
+            else 0.0,
             enough=value + level,
         )
 

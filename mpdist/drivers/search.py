@@ -1,9 +1,11 @@
 """The search for a certified pool when costs follow a few drivers."""
 
+import itertools
 import logging
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -23,6 +25,7 @@ from mpdist.drivers.interpolation import interpolated
 from mpdist.drivers.ledger import DriverGoal, DriverLedger
 from mpdist.drivers.thin import Thinning, middles
 from mpdist.drivers.vertices import vertices
+from mpdist.numerics.derivation import Cut
 from mpdist.point.checker import recorded
 from mpdist.point.queue import SolveQueue
 from mpdist.point.request import Depth, SolveRequest, SolveResult
@@ -56,6 +59,11 @@ class DriverSearch:
     def name(self) -> str:
         return self.settings.method.name
 
+    @property
+    def cuts(self) -> dict[int, Cut]:
+        """Those that the derivations in `known` name."""
+        return self._queue.cuts
+
     def prepare(self) -> None:
         """Nothing is compiled."""
 
@@ -70,6 +78,7 @@ class DriverSearch:
         for solution in (*earlier.members, *earlier.witnesses):
             known.learn(solution)
         known.restore(earlier.state, settings.exact_only)
+        self._queue.share(map(Cut.from_json, earlier.state.get("cuts", ())))
         members, base = list(earlier.members), self._base()
         if not members:
             t = np.full(len(known.cube), 0.5) if base is None else base
@@ -79,7 +88,8 @@ class DriverSearch:
             members = [first.solution]
         ledger = DriverLedger(known, members, self._goal(), budget)
         oracles = _Oracles(known, self._queue, lambda: self._reserve_centre(ledger))
-        _follow(ledger, progress, earlier)
+        self._saved_cuts: list[Any] = []
+        self._follow(ledger, progress, earlier)
         self._centre_solved = False
         self._prove(ledger, oracles)
         if ledger.certified and not self._coarse:
@@ -170,7 +180,7 @@ class DriverSearch:
             oracles.most = (1 + params.DRIVERS.thinning) * oracles.effort + 2
         thinning = Thinning(
             prove=lambda trial: vertices(trial, oracles),
-            adopt=lambda better: _follow(better, progress, Snapshot()),
+            adopt=lambda better: self._follow(better, progress, Snapshot()),
             kept=kept,
         )
         rng = np.random.default_rng(settings.seed)
@@ -178,6 +188,44 @@ class DriverSearch:
         best = thinning.prune(thinning.cover_again(ledger, rng, rounds))
         best.goal = ledger.goal
         return best
+
+    def _follow(self, ledger: DriverLedger, progress: Progress, earlier: Snapshot) -> None:
+        """Makes this ledger's pool the run's. What was proved of its first members still holds."""
+        known, curve = ledger.known, dict(earlier.curve)
+        refutations, error = known.refutations, Bound.of(earlier.error)
+        pointwise = math.inf if earlier.pointwise_error is None else earlier.pointwise_error
+
+        def publish() -> None:
+            nonlocal refutations, error, pointwise
+            if refutations < known.refutations:
+                curve.clear()
+                refutations, error, pointwise = known.refutations, Bound(math.inf), math.inf
+            evidence = known.evidence
+            if ledger.error <= error or ledger.pointwise_error <= pointwise:
+                both = ledger.error <= error and ledger.pointwise_error <= pointwise
+                label = evidence if both else weakest(error, *known.records)
+                error = recorded(min(error, ledger.error), label)
+                pointwise = min(pointwise, ledger.pointwise_error)
+            curve[len(ledger)] = error
+            progress.amend(
+                members=tuple(ledger.members),
+                error=error,
+                pointwise_error=pointwise,
+                reference=recorded(ledger.reference, evidence),
+                epsilon=ledger.epsilon,
+                rounding=ledger.slack,
+                curve=curve.copy(),
+                state={**progress.snapshot.state, **known.state(), **self._cuts_state()},
+            )
+
+        ledger.observer = publish
+        publish()
+
+    def _cuts_state(self) -> dict[str, Any]:
+        """The first cuts, so that a resumed run need not find them again."""
+        saved, most = self._saved_cuts, params.DRIVERS.saved_cuts
+        saved += [cut.to_json() for cut in itertools.islice(self.cuts.values(), len(saved), most)]
+        return {"cuts": saved.copy()} if saved else {}
 
 
 @dataclass
@@ -215,36 +263,3 @@ class _Oracles:
 
     def interpolate(self, t: Floats) -> float:
         return interpolated(self.known.points, self.known.bounds, t)
-
-
-def _follow(ledger: DriverLedger, progress: Progress, earlier: Snapshot) -> None:
-    """Makes this ledger's pool the run's. What was proved of its first members still holds."""
-    known, curve = ledger.known, dict(earlier.curve)
-    refutations, error = known.refutations, Bound.of(earlier.error)
-    pointwise = math.inf if earlier.pointwise_error is None else earlier.pointwise_error
-
-    def publish() -> None:
-        nonlocal refutations, error, pointwise
-        if refutations < known.refutations:
-            curve.clear()
-            refutations, error, pointwise = known.refutations, Bound(math.inf), math.inf
-        evidence = known.evidence
-        if ledger.error <= error or ledger.pointwise_error <= pointwise:
-            both = ledger.error <= error and ledger.pointwise_error <= pointwise
-            label = evidence if both else weakest(error, *known.records)
-            error = recorded(min(error, ledger.error), label)
-            pointwise = min(pointwise, ledger.pointwise_error)
-        curve[len(ledger)] = error
-        progress.amend(
-            members=tuple(ledger.members),
-            error=error,
-            pointwise_error=pointwise,
-            reference=recorded(ledger.reference, evidence),
-            epsilon=ledger.epsilon,
-            rounding=ledger.slack,
-            curve=curve.copy(),
-            state={**progress.snapshot.state, **known.state()},
-        )
-
-    ledger.observer = publish
-    publish()

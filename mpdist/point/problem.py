@@ -19,12 +19,16 @@ class PointProblem(Subproblem):
     def __init__(self, formulation: Formulation, request: SolveRequest, budget: Budget) -> None:
         super().__init__(formulation)
         self.request, self.f, self.abs_gap = request, request.f, request.abs_gap
-        self._budget, self._level, self._bounds = budget, -math.inf, [NO_BOUND]
+        self._budget, self._level, self._bounds = budget, -math.inf, [(NO_BOUND, 0.0)]
+        self.lp_gap = 0.0
+        """The request's, once the cheap ways to a better plan have been tried."""
         self.best: Solution | None = None
         self._floor, self._size = -math.inf, 0.0
         self.offer(*filter(None, [request.known]))
         self.relaxation = Vertex(math.inf)
         """The latest LP's. Its reduced costs are those of the integer columns."""
+        self.relaxed_box: tuple[Floats, Floats] | None = None
+        """The bounds of those columns in that LP."""
         self.fixed: tuple[Indices, Floats] | None = None
         """Values that some columns have in every solution worth more than the threshold."""
         self.shut_out = -math.inf
@@ -60,17 +64,27 @@ class PointProblem(Subproblem):
     @property
     def bound(self) -> Bound:
         """The least of those that the incumbent does not refute."""
-        standing = (bound for bound in self._bounds if bound >= self.floor - self.slack)
-        return min(standing).at_least(self.floor)
+        fine, least = self.fine, self.floor - self.slack
+        bound, spare = min(
+            (entry for entry in self._bounds if entry[0] >= least), key=lambda e: e[0] - fine * e[1]
+        )
+        if fine and spare:
+            bound = Bound(bound - spare, bound.evidence, bound.derivation)
+        return bound.at_least(self.floor)
+
+    @property
+    def target(self) -> float:
+        """An exact bound this low ends the solve."""
+        return max(self.threshold, self.request.enough, self.floor + self.lp_gap)
 
     @property
     def solved(self) -> bool:
-        return self.bound <= self.threshold + self.slack
+        return self.bound <= max(self.threshold, self.floor + self.lp_gap) + self.slack
 
-    def tighten(self, bound: Bound) -> None:
-        """Records a checked bound on `model()`."""
-        if bound < self.bound:
-            self._bounds.append(bound.at_least(self.shut_out))
+    def tighten(self, bound: Bound, forgivable: float = 0.0) -> None:
+        """Records a checked bound on `model()`, and how much of it only allows for the rows' room."""
+        if bound - forgivable < self._bounds[-1][0] - self._bounds[-1][1] or bound < self.bound:
+            self._bounds.append((bound.at_least(self.shut_out), forgivable))
 
     def model(self) -> Model:
         model = self.formulation.priced(self.f)

@@ -1,20 +1,39 @@
-"""The LP relaxation of P(f), kept warm from one scenario to the next."""
+"""The LP relaxation of P(f), kept warm from one scenario to the next. Its bounds are exact.
+
+A small model has it on GLOP, where it is rescaled and refined for hard numbers. Any other has it
+on HiGHS, with a pool of cuts and a tree of its own.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
 from mpdist.core import params
+from mpdist.core.arrays import Floats
+from mpdist.core.parametric import FINE
 from mpdist.numerics.conditioning import penalty
+from mpdist.numerics.cut_lp import CutLp
+from mpdist.numerics.derivation import Cut, Relaxation
 from mpdist.numerics.formulation import Formulation
 from mpdist.numerics.safe_lp import SafeLp, fix_by_reduced_costs
 from mpdist.point.checker import exact
 from mpdist.point.problem import PointProblem
+from mpdist.solvers.glop import Vertex
 
 
 class Relaxations:
-    def __init__(self, formulation: Formulation, hard: str | None) -> None:
-        self._formulation, self._integers = formulation, np.flatnonzero(formulation.model.integer)
-        self._penalty = bool(hard and penalty(formulation.problem))
+    def __init__(self, formulation: Formulation, hard: str | None, with_cuts: bool) -> None:
+        model = formulation.model
+        self._formulation, self._integers = formulation, np.flatnonzero(model.integer)
+        self._penalty, self.with_cuts = bool(hard and penalty(formulation.problem)), with_cuts
+        self._box = model.lower[self._integers], model.upper[self._integers]
         self._warm: SafeLp | None = None
+
+    @cached_property
+    def _cut_lp(self) -> CutLp:
+        return CutLp(self._formulation.model)
 
     def safe_lp(self, q: PointProblem) -> SafeLp:
         model = self._formulation.priced(q.f)
@@ -26,18 +45,61 @@ class Relaxations:
             self._warm = SafeLp(model, self._integers)
         return self._warm
 
+    def exchange_cuts(self, cuts: Sequence[Cut] = ()) -> list[Cut]:
+        """Takes in other workers' cuts, and gives those found here since the last call."""
+        if not self.with_cuts:
+            return []
+        self._cut_lp.add_cuts(cut for cut in cuts if cut.id not in self._cut_lp.cuts)
+        return self._cut_lp.new_cuts()
+
     def solve(self, q: PointProblem) -> None:
+        if self.with_cuts:
+            self._cut_lp.set_cost(*self._formulation.problem.objective(q.f))
+            self._record(q, self._cut_lp.solve(q.budget, q.target))
+            if q.relaxation.value < math.inf or q.budget.expired:
+                return
         lp, floor = self.safe_lp(q), q.floor
-        vertex = q.heeded(lp.solve(lp.lower, lp.upper, q.budget))
-        q.relaxation, self._box = vertex, (lp.lower, lp.upper)
-        q.tighten(exact(max(vertex.value * q.unit, floor)))
+        q.relaxation = q.heeded(lp.solve(lp.lower, lp.upper, q.budget))
+        q.relaxed_box = lp.lower, lp.upper
+        q.tighten(exact(max(q.relaxation.value * q.unit, floor)))
+
+    def separate(self, q: PointProblem) -> None:
+        budget = q.budget.share(params.SHARES.cuts)
+        self._record(q, self._cut_lp.separate(q.target, budget))
+
+    def branch(self, q: PointProblem, share: float, nodes: int) -> None:
+        formulation, model = self._formulation, q.model()
+
+        def on_point(point: Floats) -> float:
+            q.offer(*filter(None, [formulation.solution_of(point, model, q.budget)]))
+            return q.target
+
+        found = self._cut_lp.branch(q.target, q.budget.share(share), nodes, on_point)
+        q.budget.tally.nodes += found.nodes
+        self._tighten(q, found)
+
+    def _record(self, q: PointProblem, found: Relaxation) -> None:
+        reduced = found.reduced_costs
+        reduced = None if reduced is None else reduced[self._integers] / q.unit
+        q.relaxation, q.relaxed_box = Vertex(found.bound / q.unit, found.point, reduced), self._box
+        self._tighten(q, found)
+
+    def _tighten(self, q: PointProblem, found: Relaxation) -> None:
+        q.budget.tally.count("highs")
+        q.tighten(exact(found.bound, found.derivation), self._forgivable(q, found))
+
+    def _forgivable(self, q: PointProblem, found: Relaxation) -> float:
+        if found.point is None:
+            return 0.0
+        costs = self._formulation.problem.objective(q.f)[0]
+        return min(found.allowance, FINE * float(np.abs(costs) @ np.abs(found.point)))
 
     def fix_by_reduced_costs(self, q: PointProblem) -> None:
         """Fixes the integers that the LP proves cannot move with any gain that matters."""
         large = self._formulation.model.rows.matrix.nnz > params.POINT.large_nonzeros
-        if not (large and q.best and q.relaxation.reduced_costs is not None):
+        if not (large and q.best and q.relaxed_box and q.relaxation.reduced_costs is not None):
             return
-        low, high = self._box
+        low, high = q.relaxed_box
         lower, upper, away = fix_by_reduced_costs(q.relaxation, low, high, q.threshold / q.unit)
         held = (lower == upper) & (low < high)
         q.fixed, q.shut_out = (self._integers[held], lower[held]), away * q.unit

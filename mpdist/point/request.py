@@ -8,6 +8,7 @@ import numpy as np
 from mpdist.core.arrays import Floats
 from mpdist.core.budget import Tally
 from mpdist.core.parametric import Solution
+from mpdist.numerics.derivation import Cut
 
 
 class Depth(IntEnum):
@@ -33,9 +34,11 @@ class SolveRequest:
     gap: float = 0.0
     abs_gap: float = 0.0
     lp_gap: float = 0.0
-    """If the LP's bound is within this of the incumbent, no MIP solver runs."""
+    """A wider gap that will do where closing it would take a tree or a MIP solver."""
     enough: float = -np.inf
     """A bound this low will do, whatever the gap."""
+    cuts: tuple[Cut, ...] = ()
+    """From other workers, or from an earlier run."""
 
 
 @dataclass(frozen=True)
@@ -47,3 +50,5 @@ class SolveResult:
     tally: Tally = field(default_factory=Tally)
     unbounded: bool = False
     cut_short: bool = False
+    cuts: tuple[Cut, ...] = ()
+    """Those that this solve found."""

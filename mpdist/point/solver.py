@@ -2,6 +2,7 @@
 
 import logging
 import math
+import sys
 from dataclasses import replace
 from functools import cached_property
 
@@ -42,17 +43,22 @@ class PointSolver:
         self._formulation = formulation or Formulation(problem)
         self._settings, self._stop = settings, stop
         self._lead = LeadSolver(self._formulation, settings)
+        self._credit = params.POINT.tree_failures
+        """How many more times than half its successes the own tree may fall short."""
 
     def __call__(self, request: SolveRequest) -> SolveResult:
         """As a worker solves it, on a clock and a tally of its own."""
         budget = Budget(request.seconds, stop=self._stop)
+        if request.cuts:
+            self._relaxations.exchange_cuts(request.cuts)
         try:
             found = self.solve(request, budget)
         except UnboundedError:
             return SolveResult(math.inf, tally=budget.tally, unbounded=True)
         known = request.known.value(request.f) if request.known else -math.inf
         new = next((s for s in found.solutions if s.value(request.f) > known), None)
-        return SolveResult(found.bound, new, budget.tally, cut_short=budget.expired)
+        cuts = tuple(self._relaxations.exchange_cuts()) if "_relaxations" in vars(self) else ()
+        return SolveResult(found.bound, new, budget.tally, cut_short=budget.expired, cuts=cuts)
 
     def solve(self, request: SolveRequest, budget: Budget) -> Finding:
         """The best solution and a checked `Bound`, from the first stage that is enough."""
@@ -62,7 +68,8 @@ class PointSolver:
         elif self._settings.faithful:
             stages = [self._solve_mip, self._relax, self._take_over]
         else:
-            stages = [self._enumerate, self._relax, self._round, self._solve_mip, self._take_over]
+            stages = [self._enumerate, self._relax, self._cut, self._round, self._branch]
+            stages += [self._solve_mip, self._branch_to_the_end, self._take_over]
         for stage in stages:
             if q.solved or budget.expired:
                 break
@@ -79,11 +86,18 @@ class PointSolver:
 
     @cached_property
     def _relaxations(self) -> Relaxations:
-        return Relaxations(self._formulation, self.hard)
+        with_cuts = not (self._small or self._settings.faithful)
+        return Relaxations(self._formulation, self.hard, with_cuts)
+
+    @cached_property
+    def _small(self) -> bool:
+        """Whether the safe tree is likely to finish, and quickly."""
+        size = self._formulation.model.rows.matrix.nnz
+        return bool(self._routes().nodes) and size <= params.POINT.small_nonzeros
 
     def _enumerate(self, q: PointProblem) -> None:
         """The safe tree alone, for a model so small that it is the quickest way."""
-        if not self._lead.solver.exact:
+        if self._small and not self._lead.solver.exact:
             nodes = min(self._routes().nodes, params.POINT.enumeration_nodes)
             BoundChecker(q, self._routes()).run_tree(q.tighten, nodes)
 
@@ -91,6 +105,31 @@ class PointSolver:
         self._relaxations.solve(q)
         if q.relaxation.value == math.inf:
             self._refuse_unbounded(q)
+        if not self._formulation.model.integer.any():  # every solution of an LP is a plan
+            self._lead.search_near(q, wide=False)
+
+    def _cuts_pay(self, q: PointProblem) -> bool:
+        """Not where the LP's gap is wide, nor if cuts and the tree have mostly fallen short."""
+        if not (self._relaxations.with_cuts and self._formulation.model.integer.any()):
+            return False
+        size = abs(q.floor + self._formulation.problem.offset)
+        narrow = bool(q.best) and q.bound - q.target <= params.POINT.widest_gap * size
+        return self._settings.exact_only or (narrow and self._credit > 0)
+
+    def _cut(self, q: PointProblem) -> None:
+        if not q.best:
+            self._lead.search_near(q, wide=False)
+        if q.bound > q.target and self._cuts_pay(q):
+            self._relaxations.separate(q)
+
+    def _branch(self, q: PointProblem) -> None:
+        if self._cuts_pay(q):
+            self._relaxations.branch(q, params.SHARES.own_tree, params.POINT.tree_nodes)
+            self._credit += 0.5 if q.solved else -1
+
+    def _branch_to_the_end(self, q: PointProblem) -> None:
+        if self._settings.exact_only and self._cuts_pay(q):
+            self._relaxations.branch(q, 1.0, sys.maxsize)
 
     def _round(self, q: PointProblem) -> None:
         """Looks for a plan near the LP's point. A wide look seldom pays if a narrow one has not."""
@@ -101,12 +140,15 @@ class PointSolver:
             if q.best and q.floor == before:
                 break
         if q.best:
-            q.abs_gap = max(q.abs_gap, q.request.enough - q.floor)
+            q.abs_gap, q.lp_gap = max(q.abs_gap, q.request.enough - q.floor), q.request.lp_gap
 
     def _solve_mip(self, q: PointProblem) -> None:
         """A MIP solver's claim, checked unless only the plan was asked for."""
         if self._settings.faithful and self._has_no_bounds:
             self._relax(q)
+        if self._settings.exact_only and q.request.depth == Depth.PROOF and self._cuts_pay(q):
+            self._lead.solve(q, q.budget.share(params.SHARES.method_before_exact_proof))
+            return
         needs_proof = q.request.depth == Depth.PROOF or self.hard
         self._relaxations.fix_by_reduced_costs(q)
         started = q.budget.spent
