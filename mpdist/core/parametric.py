@@ -61,7 +61,7 @@ def rounding_for(sizes: Floats, epsilon: float) -> float:
     """
     least, most = float(sizes.min()), float(sizes.max())
     rounding = max(SLACK * least, min(1e-13 * most, FINE * least))
-    return min(rounding, epsilon / 1000) if epsilon > rounding / 100 else rounding
+    return min(rounding, epsilon / 1000) if epsilon > SLACK * least / 100 else rounding
 
 
 def _power_of_two(near: float) -> float:

@@ -51,8 +51,10 @@ class IntervalSearch:
             earlier = Snapshot(members=tuple(first.solutions[:1]))
         ledger = self._ledger(earlier, budget, progress)
         self._centre_solved = first.central or self.settings.faithful
-        if math.isnan(earlier.reference):
-            reference = find_reference(engine, ledger, first)
+        if (
+            not earlier.reference >= _likely_reference(ledger) / 2
+        ):  # none yet, or one found in haste
+            reference = find_reference(engine, ledger, first, earlier.reference)
             ledger.aim(self._goal(reference.value))
             progress.amend(reference=reference.value, epsilon=ledger.goal.epsilon)
             ledger.prove(reference.bound)
@@ -112,6 +114,12 @@ class IntervalSearch:
         least, curve = size_lower_bound(best, shrinker.known, engine), error_curve(best, engine)
         progress.amend(size_lower_bound=least, curve=dict(curve))
         return best
+
+
+def _likely_reference(ledger: Ledger) -> float:
+    """What the pool's own values at the two ends of the box suggest."""
+    ends = [max(m.value(f) for m in ledger.members) for f in (ledger.low, ledger.high)]
+    return max(ends[0] + ledger.problem.offset, -ends[1] - ledger.problem.offset)
 
 
 def _follow(ledger: Ledger, progress: Progress) -> None:

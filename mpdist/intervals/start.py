@@ -108,14 +108,17 @@ def _rounded_up(*terms: float) -> float:
     return sum(terms) + 1e-15 * sum(abs(term) for term in terms if math.isfinite(term))
 
 
-def find_reference(engine: Engine, ledger: Ledger, first: First) -> Reference:
+def find_reference(
+    engine: Engine, ledger: Ledger, first: First, earlier: float = math.nan
+) -> Reference:
     """The optimum rises with f, so it lies between P(l)'s value and P(u)'s bound."""
     problem, budget, settings = engine.problem, ledger.budget, engine.settings
     floor, rise = float(ledger.worth.max()), float((ledger.high - first.f).sum())
     ceiling = first.bound.implying(min(_rounded_up(first.bound, rise), _stretched(ledger, first)))
 
     def reference() -> Bound:
-        return max(exact(floor + problem.offset), ceiling.implying(-(ceiling + problem.offset)))
+        ends = exact(floor + problem.offset), ceiling.implying(-(ceiling + problem.offset))
+        return max(*ends, Bound.of(earlier))
 
     def nothing() -> float:
         """A poor first member may pay a penalty that dwarfs the optimum, and its slack with it."""
