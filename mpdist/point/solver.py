@@ -175,8 +175,8 @@ class PointSolver:
             routes = crosscheck.routes(
                 formulation.model, settings, self.hard, self._lead.on_cpsat if whole else None
             )
-            safe, lp = crosscheck.for_safe_tree(settings), self._relaxations.safe_lp
-            self._known_routes[name] = replace(routes, tree=lambda q: LpTree(q, safe, lp(q)))
+            safe = crosscheck.for_safe_tree(settings)
+            self._known_routes[name] = replace(routes, tree=lambda q: LpTree(q, safe, self._relaxations.safe_lp(q)))
         return self._known_routes[name]
 
     @cached_property
