@@ -82,7 +82,7 @@ class PointProblem(Subproblem):
         return self.bound <= max(self.threshold, self.floor + self.lp_gap) + self.slack
 
     def tighten(self, bound: Bound, forgivable: float = 0.0) -> None:
-        """Records a checked bound on `model()`, and how much of it only allows for the rows' room."""
+        """Records a checked bound on `model()`, and how much is owed to the rows' room."""
         if bound - forgivable < self._bounds[-1][0] - self._bounds[-1][1] or bound < self.bound:
             self._bounds.append((bound.at_least(self.shut_out), forgivable))
 

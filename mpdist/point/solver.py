@@ -176,7 +176,9 @@ class PointSolver:
                 formulation.model, settings, self.hard, self._lead.on_cpsat if whole else None
             )
             safe = crosscheck.for_safe_tree(settings)
-            self._known_routes[name] = replace(routes, tree=lambda q: LpTree(q, safe, self._relaxations.safe_lp(q)))
+            self._known_routes[name] = replace(
+                routes, tree=lambda q: LpTree(q, safe, self._relaxations.safe_lp(q))
+            )
         return self._known_routes[name]
 
     @cached_property
