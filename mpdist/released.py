@@ -48,7 +48,7 @@ def read_pool_file(path: str | os.PathLike[str]) -> tuple[Pool, dict[str, Any]]:
 
 def open_for_jobs(location: str) -> Folder:
     """Opens a folder, and makes the generators that its plan names importable."""
-    from mpdist.sweep.project import Project
+    from mpdist.sweep.provenance.project import Project
 
     Project(folder=(folder := Folder.existing(location)))
     return folder

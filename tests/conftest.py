@@ -71,6 +71,7 @@ def sweep(cli, tmp_path, monkeypatch):
 
     Each command imports the user's modules afresh, as a new process would.
     """
+    from mpdist.sweep.provenance.code.effects import undo
     from tests.support.stocking import dispatch_here
 
     monkeypatch.setattr("mpdist.sweep.launch._dispatch", dispatch_here)
@@ -81,6 +82,7 @@ def sweep(cli, tmp_path, monkeypatch):
         try:
             return cli(*words, code=code)
         finally:
+            undo()
             sys.path[:] = path
             for name in sys.modules.keys() - modules:
                 if str(getattr(sys.modules[name], "__file__", "")).startswith(str(tmp_path)):

@@ -22,8 +22,8 @@ import pandas as pd
 import mpdist
 from mpdist.cluster.resources import ProcessTree
 from mpdist.report.exports import to_markdown
+from mpdist.sweep.job import Job
 from mpdist.sweep.plan import make_plan
-from mpdist.sweep.recipes import Job
 
 SPIKE = Path(__file__).parents[3] / "shared" / "spikes" / "splp_rya.py"
 RYA, NUEVO = "algorithm=rya", "algorithm=nuevo"

@@ -17,8 +17,8 @@ import psutil
 import mpdist
 from mpdist.cluster.environment import this_environment
 from mpdist.store.writer import Writer
+from mpdist.sweep.job import Job
 from mpdist.sweep.plan.planner import make_plan
-from mpdist.sweep.recipes import Job
 
 TRIVIAL = ["problem=splp", "problem.n=1", "problem.fmin=1", "problem.fmax=1", "abs_tolerance=9"]
 STEADY = ["problem=splp", "problem.n=150", "problem.fmin=150", "algorithm=nuevo", "rmax=1000"]

@@ -77,7 +77,7 @@ def _replay(run_id: str, words: list[str]) -> Exit:
     from mpdist.cluster.environment import this_environment
     from mpdist.solving.run import Run
     from mpdist.sweep.job import Job
-    from mpdist.sweep.stored import find_run
+    from mpdist.sweep.provenance.stored import find_run
 
     if len(words) > 1 or (words and "=" in words[0] and not words[0].startswith("out=")):
         raise InputError("--replay takes only out=DIR: the run's other settings are frozen")

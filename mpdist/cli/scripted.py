@@ -18,7 +18,7 @@ from mpdist.store.records import Progress, RunSpec
 from mpdist.sweep.keys import LIMITS
 from mpdist.sweep.launch import Ending, resume_sweep, run_sweep
 from mpdist.sweep.plan.options import Options, single_values
-from mpdist.sweep.plan.overrides import expand_paths
+from mpdist.sweep.plan.paths import expand_paths
 from mpdist.sweep.plan.planner import Planner
 from mpdist.sweep.script import Request
 

@@ -56,7 +56,7 @@ def _verdicts(arguments: argparse.Namespace, checks: "Checks") -> "Iterable[tupl
 
     target, model = arguments.target, arguments.model or arguments.its_model
     if not model and not Path(target).is_file():
-        from mpdist.sweep.stored import verify_folder
+        from mpdist.sweep.provenance.stored import verify_folder
 
         return verify_folder(target, checks)
     fields, header = pool_format.read(target)

@@ -16,7 +16,7 @@ from mpdist.core.result import Result, Step
 from mpdist.store.checkpoint import result_of
 from mpdist.store.folder import Folder, Location, StorageError
 from mpdist.store.parts import LISTING_TRIES, Part, list_parts, read_part
-from mpdist.store.records import Progress, RunSpec
+from mpdist.store.records import Progress, RunSpec, load_config
 from mpdist.store.schemas import DETAILS, SCHEMAS
 
 if TYPE_CHECKING:
@@ -37,7 +37,7 @@ def load_runs(folder: Location) -> "pd.DataFrame":
 def spread_config(runs: "pd.DataFrame") -> "pd.DataFrame":
     import pandas as pd
 
-    settings = pd.DataFrame(json.loads(f"[{','.join(runs['config'].tolist())}]"), index=runs.index)
+    settings = pd.DataFrame(load_config(f"[{','.join(runs['config'].tolist())}]"), index=runs.index)
     settings = settings.rename(columns={k: f"requested.{k}" for k in ("algorithm", "backend")})
     return pd.concat([runs, settings[[key for key in settings if key not in runs]]], axis=1)
 

@@ -21,8 +21,24 @@ class RunSpec:
 
     @property
     def settings(self) -> dict[str, Any]:
-        values: dict[str, Any] = json.loads(self.config)
+        values: dict[str, Any] = load_config(self.config)
         return values
+
+
+def dump_config(config: dict[str, Any]) -> str:
+    """As strict JSON, which has no infinity or NaN: such a number is `{"$float": "inf"}`."""
+    try:
+        return json.dumps(config, allow_nan=False)
+    except ValueError:
+        tagged = json.loads(json.dumps(config), parse_constant=lambda c: {"$float": str(float(c))})
+        return json.dumps(tagged)
+
+
+def load_config(text: str) -> Any:
+    """The inverse of `dump_config`. It also reads the bare `Infinity` of older folders."""
+    if '"$float"' not in text:
+        return json.loads(text)
+    return json.loads(text, object_hook=lambda d: float(d["$float"]) if "$float" in d else d)
 
 
 @dataclass(frozen=True)

@@ -13,9 +13,9 @@ from mpdist.store.folder import StorageError
 from mpdist.store.records import Environment, Failure, RunSpec
 from mpdist.store.writer import Writer
 from mpdist.sweep.backlog import Backlog
-from mpdist.sweep.changes import name_of
 from mpdist.sweep.plan.options import Options
-from mpdist.sweep.project import Project
+from mpdist.sweep.provenance.changes import name_of
+from mpdist.sweep.provenance.project import Project
 from mpdist.sweep.recorder import RunRecorder, cut_short
 from mpdist.sweep.runner import Phase, Runner, failure_of
 from mpdist.sweep.watcher import Watcher

@@ -20,14 +20,14 @@ from mpdist.store.folder import Folder, StorageError
 from mpdist.store.reader import read_plan
 from mpdist.store.records import RunSpec
 from mpdist.store.writer import Writer
-from mpdist.sweep import amending, changes
 from mpdist.sweep.coordinator import Coordinator
-from mpdist.sweep.job import ALGORITHM_TARGET, TARGET, Job
-from mpdist.sweep.keys import LIMITS
+from mpdist.sweep.job import Job
+from mpdist.sweep.keys import ALGORITHM_TARGET, LIMITS, TARGET
 from mpdist.sweep.plan.options import Options, single_values
 from mpdist.sweep.plan.overrides import parse_overrides
 from mpdist.sweep.plan.planner import Plan
-from mpdist.sweep.project import Project
+from mpdist.sweep.provenance import amending, changes
+from mpdist.sweep.provenance.project import Project
 from mpdist.sweep.watcher import Watcher
 
 

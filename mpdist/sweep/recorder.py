@@ -10,10 +10,10 @@ from mpdist.store.checkpoint import migrated
 from mpdist.store.logs import log_address
 from mpdist.store.records import Environment, Failure, RunSpec
 from mpdist.store.writer import Writer
-from mpdist.sweep.changes import Repeats
-from mpdist.sweep.code import differ
 from mpdist.sweep.job import Job
-from mpdist.sweep.project import Project
+from mpdist.sweep.provenance.changes import Repeats
+from mpdist.sweep.provenance.code.portable import differ
+from mpdist.sweep.provenance.project import Project
 from mpdist.sweep.watcher import Watcher
 
 

@@ -47,9 +47,7 @@ class Runner:
         from mpdist.solving.run import Run
 
         job: Job = pickle.loads(parcel)
-        before, problem = job.sources(), job.build()
-        # A file that changes while the problem is built is the generator's output.
-        sources = {key: v for key, v in job.sources().items() if before.get(key) == v}
+        problem, sources = job.build(), job.sources()
         usable = earlier and _usable(earlier, problem)
         self._facts |= {"sources": sources, "started_again": bool(earlier) and not usable}
         self._children_s = children_cpu_s()

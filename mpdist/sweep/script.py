@@ -1,7 +1,7 @@
 """A sweep from a script or a notebook.
 
-The driver runs in a process of its own. Ray must be set up before it is imported, and it and Hydra
-both change their process for good, so this way the caller's is left as it was.
+The coordinator runs in a process of its own. Ray must be set up before it is imported, and it
+and Hydra both change their process for good, so this way the caller's is left as it was.
 """
 
 import contextlib
@@ -24,9 +24,8 @@ from mpdist.core.method import Method
 from mpdist.core.text import counted
 from mpdist.store.folder import Location
 from mpdist.store.reader import load_runs
-from mpdist.sweep.code import Code, pack
 from mpdist.sweep.keys import DECLARED, TARGETED
-from mpdist.sweep.project import GIVEN, python_tag
+from mpdist.sweep.provenance.project import GIVEN, stored_form
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,6 +33,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Request:
+    """What `run_sweep` asks of the coordinator's process."""
+
     axes: dict[str, list[Any]]
     paired: Any
     given: dict[str, bytes]
@@ -100,13 +101,21 @@ def _plain(key: str, value: Any) -> Any:
     if isinstance(value, list | tuple | range):
         return [_plain(key, item) for item in value]
     if isinstance(value, Mapping):
-        return {str(name): _plain(key, item) for name, item in value.items()}
+        return {_plain_key(key, name): _plain(key, item) for name, item in value.items()}
     if value is None or type(value) in (str, bool, int, float):
         return value
     raise InputError(
         f"{key} must be a number, text or a list of them, so that it can be stored; to give a "
         f"function a {type(value).__name__}, use functools.partial"
     )
+
+
+def _plain_key(key: str, name: Any) -> Any:
+    name = name.item() if isinstance(name, np.generic) else name
+    if type(name) not in (str, bool, int, float):
+        cure = "to give a function such a mapping, use functools.partial"
+        raise InputError(f"{key} has the key {name!r}, which is not text or a number; {cure}")
+    return name
 
 
 def _send(group: str, function: Any, given: dict[str, bytes], name: str | None = None) -> str:
@@ -116,8 +125,7 @@ def _send(group: str, function: Any, given: dict[str, bytes], name: str | None =
     inner = function.func if isinstance(function, functools.partial) else function
     name = name or getattr(inner, "name" if isinstance(inner, Method) else "__name__", None)
     name = str(name or type(inner).__name__).strip("<>")
-    code = Code.of(function)
-    data = python_tag() + b"\n" + pack(code, code.packages)
+    data = stored_form(function, group)
     if given.setdefault(f"{GIVEN}{group}/{name}", data) != data:
         raise InputError(f"two {group}s are named {name!r}; give a dict of names to functions")
     return name
@@ -138,20 +146,20 @@ def _in_a_process(request: Request) -> Any:
             encoding="utf-8",
             errors="replace",
             start_new_session=True,
-        ) as driver:
+        ) as child:
             try:
-                _follow(driver)
+                _follow(child)
             except BaseException:
-                driver.terminate()
+                child.terminate()
                 with contextlib.suppress(KeyboardInterrupt):
-                    _follow(driver)
+                    _follow(child)
                 raise
         if not answer.exists():
-            raise RuntimeError(f"the sweep's driver ended with the code {driver.returncode}")
+            raise RuntimeError(f"the sweep's coordinator ended with the code {child.returncode}")
         return pickle.loads(answer.read_bytes())
 
 
-def _follow(driver: "subprocess.Popen[str]") -> None:
-    for line in driver.stderr or ():
+def _follow(child: "subprocess.Popen[str]") -> None:
+    for line in child.stderr or ():
         print(line, end="", file=sys.stderr, flush=True)
-    driver.wait()
+    child.wait()

@@ -5,12 +5,13 @@ from dataclasses import replace
 
 from mpdist.cluster.environment import this_environment
 from mpdist.cluster.resources import ProcessTree
-from mpdist.cluster.tasks import Outcome, Report
+from mpdist.cluster.tasks import Fault, Outcome, Report
 from mpdist.solving.run import Run
 from mpdist.store.records import Failure
 from mpdist.store.writer import Writer
 from mpdist.sweep.job import Job
 from mpdist.sweep.plan.planner import make_plan
+from mpdist.sweep.provenance.code.effects import undo
 
 
 def stock(out, *words, fate=lambda spec, result: result, **where):
@@ -38,4 +39,8 @@ def dispatch_here(coordinator, options, watcher, stop):
             work = pickle.loads(task.make)()
             outcome = Outcome(work(pickle.loads(task.data)))
             coordinator.advance(task, work.progress(), Report({}, b"", memory.peak() / 2**20))
-            coordinator.finish(task, outcome, this_environment())
+            if options.memory and memory.peak() > options.memory:
+                coordinator.lose(task, Fault.OVER_LIMIT, "", this_environment(), again=False)
+            else:
+                coordinator.finish(task, outcome, this_environment())
+    undo()

@@ -19,8 +19,8 @@ from mpdist.store.parts import part_names
 from mpdist.store.revision import rewrite
 from mpdist.store.schemas import BATCH
 from mpdist.store.writer import Writer
-from mpdist.sweep.code import Code
 from mpdist.sweep.job import Job
+from mpdist.sweep.provenance.code.by_value import Code
 from tests.support.shell import ROOT
 from tests.support.stocking import stock
 

@@ -3,13 +3,14 @@
 import itertools
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from mpdist.core.errors import InputError
 from mpdist.sweep.keys import Config, flatten, group_of
 from mpdist.sweep.plan.options import Options
-from mpdist.sweep.plan.overrides import expand_paths, parse_values
+from mpdist.sweep.plan.overrides import parse_values
+from mpdist.sweep.plan.paths import expand_paths, pair_paths
 
 Axis = list[Config]
 """The steps along one axis. A step of paired axes sets several keys."""
@@ -17,18 +18,29 @@ Axis = list[Config]
 
 @dataclass(frozen=True)
 class Grid:
+    """One set of axes, with a run for each combination of their steps."""
+
     experiment: str | None
     axes: list[Axis]
     shared: frozenset[str] = frozenset()
     """The keys that the experiment sets outside its grids."""
     added: frozenset[str] = frozenset()
     """The keys that were written with a `+`, to add them to the config."""
+    beneath: Config = field(default_factory=dict)
+    """The experiment's one value for each key that the command line sets again."""
+
+    @property
+    def keys(self) -> list[str]:
+        """Every key that the grid sets."""
+        return [key for axis in self.axes for key in axis[0]]
 
     @property
     def size(self) -> int:
+        """The number of its points."""
         return math.prod(len(axis) for axis in self.axes)
 
     def points(self) -> Iterator[Config]:
+        """The values of each combination."""
         for steps in itertools.product(*self.axes):
             yield {key: value for step in steps for key, value in step.items()}
 
@@ -37,7 +49,7 @@ def grids_of(
     experiment: str | None,
     config: Config,
     overrides: dict[str, list[Any]],
-    takes_a_list: Callable[[str], bool] = lambda key: True,
+    takes_a_list: Callable[[str], object] = group_of,
     groups: dict[str, list[str]] | None = None,
 ) -> list[Grid]:
     """What stands outside `grids` is part of every grid."""
@@ -48,7 +60,7 @@ def grids_of(
         if key.startswith("paired."):
             top.setdefault("paired", {})[key.removeprefix("paired.")] = value
         elif key not in ("grids", "sweeper", *Options.KEYS):
-            whole = isinstance(value, list) and group_of(key) and takes_a_list(key)
+            whole = isinstance(value, list) and takes_a_list(key)
             top[key] = [value] if whole else value
     for key, text in config.get("sweeper", {}).items():
         top[key] = parse_values(key.lstrip("+"), text, (groups or {}).get(key, ()))
@@ -71,14 +83,18 @@ def _grid(
     taken = {key for axis in paired for key in axis[0]}
     lone = {key: values for key, values in (shared | plain | overrides).items() if key not in taken}
     axes = [[{key: value} for value in values] for key, values in lone.items()]
-    return Grid(experiment, [*axes, *paired], frozenset(shared), added)
+    beneath = {k: v[0] for k, v in (shared | plain).items() if k in overrides and len(v) == 1}
+    return Grid(experiment, [*axes, *paired], frozenset(shared), added, beneath)
 
 
 def _split(grid: Config) -> tuple[dict[str, list[Any]], list[Any]]:
     """The values of each plain key, and the blocks of paired keys."""
     blocks = grid.get("paired", [])
     plain = flatten({key: value for key, value in grid.items() if key != "paired"})
-    values = {key: _values(key.lstrip("+"), value) for key, value in plain.items()}
+    values = {
+        key: expand_paths(key.lstrip("+"), _values(key.lstrip("+"), value))
+        for key, value in plain.items()
+    }
     return values, blocks if isinstance(blocks, list) else [blocks]
 
 
@@ -91,18 +107,15 @@ def _values(key: str, value: Any) -> list[Any]:
         return parse_values(key, value)
     if value == []:
         raise InputError(f"{key} has no value in a grid")
-    return expand_paths(key, value if isinstance(value, list) else [value])
+    return value if isinstance(value, list) else [value]
 
 
 def _paired(block: Any, overrides: dict[str, list[Any]]) -> Axis:
     """The first key names the pairs: overriding it with some of its own values picks those."""
     if not isinstance(block, dict) or not block:
         raise InputError("paired must map keys to lists of one length")
-    columns = {key: _values(key, value) for key, value in flatten(block).items()}
-    if len({len(values) for values in columns.values()}) > 1:
-        raise InputError(f"the paired axes {', '.join(columns)} must have the same length")
-    steps = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
-    first = next(iter(columns))
+    steps = pair_paths({key: _values(key, value) for key, value in flatten(block).items()})
+    first = next(iter(steps[0]))
     if first in overrides:
         steps = [
             step | {first: value}

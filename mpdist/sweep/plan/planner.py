@@ -1,46 +1,41 @@
 """From a command line to the list of runs, with every value checked."""
 
 import contextlib
-import inspect
-import json
+import functools
+import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from omegaconf import MISSING
+
 from mpdist.core.errors import InputError, UnsupportedError
-from mpdist.core.problem import Traits
 from mpdist.settings import Settings
-from mpdist.solvers.choose import choose
 from mpdist.store.records import RunSpec
-from mpdist.sweep.job import ALGORITHM_TARGET, settings_of
-from mpdist.sweep.keys import DECLARED, TARGETED, Config, group_of, overlaid
+from mpdist.sweep.calls import HYDRA_KEYS, signature_of
+from mpdist.sweep.keys import DECLARED, TARGETED, Config, group_of, is_subgroup, root_of, steps_of
 from mpdist.sweep.plan.composer import Composer
 from mpdist.sweep.plan.grids import Grid, grids_of
-from mpdist.sweep.plan.interpolation import is_interpolated
+from mpdist.sweep.plan.interpolation import Resolver, hydra_values, is_interpolated
+from mpdist.sweep.plan.merging import Merger
+from mpdist.sweep.plan.messages import check_axis, unknown_key
 from mpdist.sweep.plan.options import Options, single_values
-from mpdist.sweep.plan.overrides import (
-    MOST_RUNS,
-    PATH_KEYS,
-    expand_paths,
-    parse_overrides,
-    too_large,
-)
-from mpdist.sweep.plan.slips import check_axis, unknown_key
-from mpdist.sweep.project import GIVEN, Project, digest
-from mpdist.sweep.project import allow_imports as allow_imports
-from mpdist.sweep.recipes import Recipe, check_recipe
+from mpdist.sweep.plan.overrides import MOST_RUNS, as_override, parse_overrides, too_large
+from mpdist.sweep.plan.paths import PATH_KEYS, pair_paths
+from mpdist.sweep.plan.runs import RunList
+from mpdist.sweep.provenance.project import GIVEN, Project
+from mpdist.sweep.provenance.project import allow_imports as allow_imports
 
 _SETTINGS = Settings.names()
-_ADDED = {key: getattr(Settings, key) for key in ("aim", "samples")}
-"""Settings that format 1 lacks, which stay out of a run's id while at these defaults."""
-_RELATIVE_EFFORT = {"lagrangian": 1, "glop": 20, "scip": 50, "cpsat": 200}
 _KNOWN = ["experiment", "problem", "grids", "paired", *_SETTINGS, *Options.KEYS]
 
 
 @dataclass(frozen=True)
 class Plan:
+    """A sweep's runs, and how to carry them out."""
+
     runs: list[RunSpec]
     options: Options
     import_paths: list[str]
@@ -49,9 +44,11 @@ class Plan:
     """How many combinations made no sense, by the reason."""
     given: Mapping[str, bytes] = field(default_factory=dict)
     """Functions that came by value, under their targets."""
+    experiments: Sequence[str] = ()
 
 
 def make_plan(words: Sequence[str], config_dirs: Sequence[Path] = ()) -> Plan:
+    """The plan for the `key=value` words of `mpdist run`."""
     planner = Planner(config_dirs)
     overrides = parse_overrides(words, planner.composer.options)
     if not {"experiment", *TARGETED} & overrides.keys():
@@ -69,60 +66,63 @@ class Planner:
         self._project = Project([str(path.absolute()) for path in (Path(), *config_dirs)], given)
         functions = {target: self._project.code(target).target for target in self._given}
         self.composer = Composer(list(config_dirs), functions)
-        self._recipes: dict[str, Recipe] = {}
-        self._resolved: dict[object, Settings] = {}
-        self._runs: dict[str, RunSpec] = {}
-        self._left_out: Counter[str] = Counter()
+        self._resolve, self._list = Resolver(), RunList(self._project)
         self._options: Config | None = None
-        self._parameters: dict[str, set[str]] = {}
+        self._variables: set[str] = set()
+        """The names that some `${...}` refers to, which may be top-level keys of the user's."""
+        self._jobs = 0
 
     def plan(self, overrides: dict[str, list[Any]], paired: Any = None) -> Plan:
         """`overrides` has the values of each key. One that adds to the config starts with `+`."""
         self._added = {key.lstrip("+") for key in overrides if key.startswith("+")}
-        axes = {key.lstrip("+"): values for key, values in overrides.items()}
+        self._axes = axes = {key.lstrip("+"): values for key, values in overrides.items()}
         experiments = axes.pop("experiment", [None])
         chosen = single_values({key: axes.pop(key) for key in Options.KEYS if key in axes})
+        grids = [grid for name in experiments for grid in self._grids(name, paired)]
         self._check_keys(axes, "")
-        grids = [grid for name in experiments for grid in self._grids(name, axes, paired)]
         if (count := sum(grid.size for grid in grids)) > MOST_RUNS:
             raise too_large(count, "this sweep")
         first = self.composer.defaults | self.composer.choice("experiment", experiments[0]) | chosen
         self._asked = {key: first[key] for key in Options.KEYS}
-        known = set().union(*(self._add(grid, axes) for grid in grids))
+        named = list(filter(None, experiments))
+        if self._asked["out"] is None:
+            self._asked["out"] = f"results/{'+'.join(named) or 'sweep'}"
+        known = set().union(*map(self._add_grid, grids))
         for key in axes.keys() - known:
             raise unknown_key(key, "", known)
-        if not self._runs:
-            raise UnsupportedError(f"nothing is left to run: {'; '.join(self._left_out)}")
-        options = dict(self._options or self._asked)
-        if options["out"] is None:
-            options["out"] = f"results/{'+'.join(filter(None, experiments)) or 'sweep'}"
-        runs, paths = list(self._runs.values()), self._project.import_paths
-        return Plan(runs, Options.of(options), paths, self._left_out, self._given)
+        runs, left_out = list(self._list.runs.values()), self._list.left_out
+        if not runs:
+            raise UnsupportedError(f"nothing is left to run: {'; '.join(left_out)}")
+        options = Options.of(self._options or self._asked)
+        return Plan(runs, options, self._project.import_paths, left_out, self._given, named)
 
-    def _grids(self, name: str | None, axes: dict[str, list[Any]], paired: Any) -> list[Grid]:
+    def _grids(self, name: str | None, paired: Any) -> list[Grid]:
         own = self.composer.choice("experiment", name)
         own = {key: value for key, value in own.items() if key not in Options.KEYS}
         own |= {"paired": paired} if paired else {}
-        grids = grids_of(name, own, axes, lambda key: True, self.composer.options)
+        grids = grids_of(
+            name, own, self._axes, lambda key: key not in _KNOWN, self.composer.options
+        )
         defaults: dict[str, list[Any]] = {}
         for config in (config for grid in grids for config in self._choices_in(grid)):
             ours = str(config.get("problem._target_")).startswith("mpdist.")
             for key, value in config.items():
                 defaults.setdefault(key, []).append(0 if ours and value is None else value)
+        referred = re.findall(r"\$\{\s*\.*(\w+)", repr([own, defaults, self._axes]))
+        self._variables |= {*referred, *map(root_of, defaults)} - {*_KNOWN, "hydra"}
 
         def takes_a_list(key: str) -> bool:
-            """Whether a list under this parameter, outside the grids, is one value."""
-            unsure = (
-                value is None or isinstance(value, list) for value in defaults.get(key, [None])
-            )
+            """Whether a list under this key, outside the grids, is one value."""
+            if not group_of(key):
+                return root_of(key) in self._variables
+            unsure = (v is None or isinstance(v, list) for v in defaults.get(key, [None]))
             return key in ("problem.only", DECLARED) or (key not in PATH_KEYS and any(unsure))
 
-        grids = grids_of(name, own, axes, takes_a_list, self.composer.options)
-        for key, value in (
-            item for g in grids for axis in g.axes for s in axis for item in s.items()
-        ):
+        grids = grids_of(name, own, self._axes, takes_a_list, self.composer.options)
+        steps = (step for grid in grids for axis in grid.axes for step in axis)
+        for key, value in (item for step in steps for item in step.items()):
             numeric = all(isinstance(v, int | float) and v != 0 for v in defaults.get(key, [None]))
-            if key not in axes and (key in _SETTINGS or numeric):
+            if key not in self._axes and (key in _SETTINGS or numeric):
                 check_axis(key, value)
         return grids
 
@@ -135,52 +135,56 @@ class Planner:
             if not is_interpolated(name)
         ]
 
-    def _check_keys(self, keys: Iterable[str], where: str, nearby: Iterable[str] = ()) -> None:
+    def _is_variable(self, key: str) -> bool:
+        return not group_of(key) and root_of(key) in self._variables
+
+    def _check_keys(self, keys: Iterable[str], where: str) -> None:
         for key in keys:
             if key in Options.KEYS:
                 raise InputError(f"{key} cannot be swept{where}; set it once, outside the grids")
-            if key not in ("problem", *_SETTINGS) and not group_of(key):
-                raise unknown_key(key, where, [*_KNOWN, *nearby, *self._every_parameter()])
+            ours = key == "problem" or key in _SETTINGS
+            if not (ours or group_of(key) or is_subgroup(key) or self._is_variable(key)):
+                raise unknown_key(key, where, [*_KNOWN, *self._every_parameter()])
 
     def _every_parameter(self) -> Iterable[str]:
         given = [target.removeprefix(GIVEN).split("/", 1) for target in self._given]
-        for group, name in given or [
-            ["problem", name] for name in self.composer.options["problem"]
-        ]:
+        problems = [["problem", name] for name in self.composer.options["problem"]]
+        for group, name in given or problems:
             with contextlib.suppress(InputError):
                 yield from (config := self.composer.choice(group, name))
                 yield from self._accepted(config, group) if given else ()
 
     def _accepted(self, config: Config, group: str) -> set[str]:
         """The keys for which the group's target has a parameter. `*` stands for any."""
-        if (target := config.get(key := f"{group}._target_")) is None:
+        target = config.get(key := f"{group}._target_")
+        if not isinstance(target, str) or target == MISSING or is_interpolated(target):
             return set()
-        if target not in self._parameters:
-            function = self._project.code(target, key).target
-            found = inspect.signature(getattr(function, "loop", function)).parameters.values()
-            self._parameters[target] = {"*" if p.kind is p.VAR_KEYWORD else p.name for p in found}
-        names = {"_inputs_", *self._parameters[target]} - {"rng", "seed"}
-        return {f"{group}.{name}" for name in names}
+        found = signature_of(self._project.code(target, key).target).parameters.values()
+        names = {"*" if p.kind is p.VAR_KEYWORD else p.name for p in found}
+        names -= {"rng", "seed"} if group == "problem" else set()
+        return {f"{group}.{name}" for name in (*names, *HYDRA_KEYS, "_inputs_")}
 
-    def _add(self, grid: Grid, overridden: dict[str, list[Any]]) -> set[str]:
+    def _add_grid(self, grid: Grid) -> set[str]:
         """A key that one problem has and another lacks applies where it exists. Returns those."""
-        keys = [key for axis in grid.axes for key in axis[0]]
-        where = f" in experiment={grid.experiment}" if grid.experiment else ""
+        keys, where = grid.keys, f" in experiment={grid.experiment}" if grid.experiment else ""
         self._check_keys(keys, where)
-        known, bases = set[str](), dict[str, tuple[Config, set[str]]]()
+        deciding = [key for key in keys if is_subgroup(key) or key.endswith("._target_")]
+        known, bases = set[str](), dict[str, tuple[Merger, dict[str, str]]]()
         for point in grid.points():
             names = {g: point.get(g, self.composer.defaults[g]) for g in TARGETED}
             if is_interpolated(names):
-                names = {g: self.composer.resolve({"name": v})["name"] for g, v in names.items()}
-            if (choice := repr(names)) not in bases:
-                bases[choice] = self._base(names, keys, grid)
-                known |= bases[choice][1]
-            base, taken = bases[choice]
-            config = overlaid(base, {k: v for k, v in point.items() if k in taken} | names)
-            self._add_point(config, grid.experiment)
-        for key in set(keys) - known - overridden.keys():
+                variables = {k: v for k, v in point.items() if self._is_variable(k)}
+                names = {g: self._resolve(variables | {"_": v})["_"] for g, v in names.items()}
+            choices = names | {key: point[key] for key in deciding}
+            if (which := repr(choices)) not in bases:
+                bases[which] = self._base(choices, grid)
+                known |= {*bases[which][1], *bases[which][1].values()}
+            merge, taken = bases[which]
+            values = {taken[key]: value for key, value in point.items() if key in taken}
+            self._add_point(merge(values, grid.beneath) | names, grid, point)
+        for key in set(keys) - known - self._axes.keys():
             # Or else the grid was written for another choice, or the key for another grid.
-            if group_of(key) not in overridden and not (
+            if steps_of(key.replace("/", "."))[0] not in self._axes and not (
                 key in grid.shared and self._anyone_has(key, grid)
             ):
                 raise unknown_key(key, where, known)
@@ -188,29 +192,53 @@ class Planner:
 
     def _anyone_has(self, key: str, grid: Grid) -> bool:
         own, group = self.composer.choice("experiment", grid.experiment), group_of(key)
-        grids = grids_of(grid.experiment, own, {}, lambda _: True, self.composer.options)
+        grids = grids_of(grid.experiment, own, {}, groups=self.composer.options)
         configs = [config for other in grids for config in self._choices_in(other)]
         return any(key in config or key in self._accepted(config, group) for config in configs)
 
-    def _base(self, names: Config, keys: list[str], grid: Grid) -> tuple[Config, set[str]]:
-        """The config of these choices, and the keys that apply to it."""
-        base = self.composer.defaults | self._asked
-        for group, name in names.items():
-            base = base | self.composer.choice(group, name)
-        taken = set(base)
-        for key in (key for key in keys if key not in base):
-            group, parameter = group_of(key), ".".join(key.split(".")[:2])
-            target = base.get(f"{group}._target_", "")
-            added = key in self._added or key in grid.added or key == DECLARED
-            if target and (key in grid.shared or target.startswith(GIVEN)):
-                added |= not {parameter, f"{group}.*"}.isdisjoint(self._accepted(base, group))
-            if target and (added or any(known.startswith(f"{key}.") for known in base)):
-                taken.add(key)
-        return base | self._asked, taken
+    def _base(self, choices: Config, grid: Grid) -> tuple[Merger, dict[str, str]]:
+        """What merges values into these choices, and the stored name of each key that applies."""
+        base, taken, added = dict(self.composer.defaults), set[str](), self._added | grid.added
+        picks = {"+" * (k in added) + k: v for k, v in choices.items() if is_subgroup(k)}
+        for group in TARGETED:
+            config, used = self.composer.with_subgroups(group, choices[group], picks)
+            base |= {k: v for k, v in config.items() if k not in base or v != MISSING}
+            taken |= used
+        base |= self._asked
+        targeted = base | {k: v for k, v in choices.items() if k in base}
+        for group in TARGETED:  # importing it may register resolvers
+            self._accepted(targeted, group)
+        # On a command line, `problem.scale.2030` also stands for `problem.scale.[2030]`.
+        names = {".".join(map(str, steps_of(key))): key for key in base if key not in added}
+        names = {k: v for k, v in names.items() if k in self._axes and k not in added}
+        taken |= {key for key in grid.keys if self._applies(key, targeted, grid)}
+        names |= {key: key for key in (*base, *taken)}
+        overridden = [names[key] for key in self._axes if key in names]
+        return Merger(base, overridden, added), names
 
-    def _add_point(self, config: Config, experiment: str | None) -> None:
+    def _applies(self, key: str, base: Config, grid: Grid) -> bool:
+        """Whether a key of the grid belongs to the choices whose config is `base`."""
+        if key in base or self._is_variable(key):
+            return True
+        if not (target := base.get(f"{(group := group_of(key))}._target_")):
+            return False
+        if key in self._added | grid.added or key == DECLARED:
+            return True
+        by_signature = key in grid.shared or str(target).startswith(GIVEN)
+        if by_signature and {root_of(key), f"{group}.*"} & self._accepted(base, group):
+            return True
+        # A whole branch; or a place inside a list, an interpolation or another key's value.
+        holders = [k for k, v in base.items() if isinstance(v, list) or is_interpolated(v)]
+        return any(known.startswith(f"{key}.") for known in base) or any(
+            key.startswith(f"{holder}.") and self._applies(holder, base, grid)
+            for holder in (*holders, *grid.keys)
+            if holder not in TARGETED
+        )
+
+    def _add_point(self, config: Config, grid: Grid, point: Config) -> None:
         patterns = [key for key in PATH_KEYS if is_interpolated(config.get(key))]
-        config = self.composer.resolve(config, experiment)
+        config = self._resolve(config, functools.partial(self._hydra, config, grid, point))
+        self._jobs += 1
         options = {key: config[key] for key in Options.KEYS}
         self._options = self._options or options
         for key in (key for key in options if options[key] != self._options[key]):
@@ -218,62 +246,25 @@ class Planner:
                 f"{key}={self._asked[key]} is {self._options[key]} for one run and {options[key]} "
                 f"for another, but a sweep has one {key}; start one sweep for each"
             )
-        files = [[{key: path} for path in expand_paths(key, [config[key]])] for key in patterns]
-        for paths in Grid(experiment, files).points():
-            self._add_run(config | paths)
+        files = []
+        while patterns:  # these could not be expanded before they were filled in
+            axis = next((axis[0] for axis in grid.axes if patterns[0] in axis[0]), patterns[:1])
+            files.append(pair_paths({key: [config[key]] for key in patterns if key in axis}))
+            patterns = [key for key in patterns if key not in axis]
+        for paths in Grid(None, files).points():
+            self._list.add(config | paths)
 
-    def _add_run(self, config: Config) -> None:
-        settings = settings_of(config, self._project)
-        recipe = self._recipe({k: v for k, v in config.items() if k.startswith("problem.")})
-        try:
-            running = self._running(settings, recipe, config)
-        except UnsupportedError as error:
-            self._left_out[f"problem={config['problem']}: {error}"] += 1
-            return
-        values = {key: getattr(settings, key) for key in _SETTINGS}
-        # A setting added in a later release must stay out of the id while at its default.
-        values = {k: v for k, v in values.items() if k not in _ADDED or v != _ADDED[k]}
-        if ALGORITHM_TARGET in config:
-            values |= {k: v for k, v in config.items() if k.partition(".")[0] == "algorithm"}
-        run_id = digest([recipe.identity, values])
-        effort = recipe.effort * _RELATIVE_EFFORT.get(running.backend, 1)
-        effort *= (10 if settings.faithful else 1) * (10 if settings.shrink else 1)
-        self._runs.setdefault(
-            run_id,
-            RunSpec(
-                run_id=run_id,
-                instance_id=recipe.instance_id(settings.seed),
-                config=json.dumps({"problem": config["problem"]} | recipe.config | values),
-                inputs=json.dumps(recipe.inputs),
-                effort=effort * (2 if running.algorithm in ("nuevo", "viejo") else 1),
-                threads=settings.threads,
-            ),
-        )
-
-    def _running(self, settings: Settings, recipe: Recipe, config: Config) -> Settings:
-        """With `auto` resolved. The seed plays no part in that."""
-        key = (recipe.traits, *(config[name] for name in _SETTINGS if name != "seed"))
-        if key not in self._resolved:
-            self._resolved[key] = _resolved(settings, recipe)
-        return self._resolved[key]
-
-    def _recipe(self, config: Config) -> Recipe:
-        key = repr(config)
-        if key not in self._recipes:
-            self._recipes[key] = check_recipe(config, self._project)
-        return self._recipes[key]
-
-
-def _resolved(settings: Settings, recipe: Recipe) -> Settings:
-    if recipe.traits:
-        return choose(settings, recipe.traits)
-    # A user's generator is known only once it has run, so only what no problem allows is left out.
-    anything = Traits(continuous_x=True, all_integer=True, lagrangian=True)
-    try:
-        choose(settings, anything)
-    except UnsupportedError as objection:
-        try:
-            choose(settings, replace(anything, best_algorithm="vertices", kind="drivers"))
-        except InputError:
-            raise objection from None
-    return settings
+    def _hydra(self, config: Config, grid: Grid, point: Config) -> dict[str, Any]:
+        """A job's overrides are the command line's and the experiment's axes, without options."""
+        swept = self.composer.choice("experiment", grid.experiment).get("sweeper", {})
+        keys = {key for axis in grid.axes if len(axis) > 1 for key in axis[0]}
+        keys |= {*self._axes, *(key.lstrip("+") for key in swept)}
+        added, chosen = self._added | grid.added, {"experiment": grid.experiment}
+        words = {key: as_override(key, point[key], key in added) for key in keys if key in point}
+        words |= {"experiment": f"experiment={grid.experiment}"} if grid.experiment else {}
+        chosen |= {k: v for k, v in config.items() if k in TARGETED or is_subgroup(k)}
+        out, node = None, self.composer.hydra_node(grid.experiment)
+        if "output_dir" in repr(config):
+            rest = {k: None if "output_dir" in repr(v) else v for k, v in config.items()}
+            out = self._resolve(rest, lambda: hydra_values(node, chosen, words, 0, None))["out"]
+        return hydra_values(node, chosen, words, self._jobs, out)

@@ -1,4 +1,4 @@
-"""Messages for the ordinary slips in a command or an experiment file, each with its cure."""
+"""Messages for common mistakes in a command or an experiment file, each with its remedy."""
 
 import re
 from collections.abc import Collection, Sequence

@@ -11,10 +11,11 @@ from mpdist.store import revision
 from mpdist.store.reader import read_table
 from mpdist.store.records import RunSpec
 from mpdist.store.writer import Writer
-from mpdist.sweep.code import differ
-from mpdist.sweep.job import ALGORITHM_TARGET, TARGET, file_digest, read_inputs
-from mpdist.sweep.keys import Config
-from mpdist.sweep.project import GIVEN, Project, digest
+from mpdist.sweep.keys import ALGORITHM_TARGET, TARGET, Config
+from mpdist.sweep.provenance.code.bundle import file_digest
+from mpdist.sweep.provenance.code.portable import differ
+from mpdist.sweep.provenance.instance import read_inputs
+from mpdist.sweep.provenance.project import GIVEN, Project, digest
 
 ROLES = {"generator": TARGET, "algorithm": ALGORITHM_TARGET}
 UNREPEATABLE = (

@@ -1,5 +1,6 @@
-"""A config's `problem.*` keys, checked on the driver before anything runs."""
+"""A config's `problem.*` keys, checked on the coordinator before anything runs."""
 
+import contextlib
 import dataclasses
 import functools
 import inspect
@@ -10,13 +11,11 @@ from typing import Any
 from mpdist.core.errors import InputError, suggest
 from mpdist.core.problem import Traits
 from mpdist.inputs.read import read_problem
-from mpdist.sweep.job import COMPANION, randomness, read_inputs
-from mpdist.sweep.job import TARGET as TARGET
-from mpdist.sweep.job import Job as Job
-from mpdist.sweep.keys import DECLARED, Config, parameters_of
-from mpdist.sweep.project import Project
-from mpdist.sweep.project import digest as digest
-from mpdist.sweep.project import locate as locate
+from mpdist.sweep.calls import built_arguments, nested_targets, randomness, written_arguments
+from mpdist.sweep.keys import DECLARED, TARGET, Config, parameters_of, storable
+from mpdist.sweep.provenance.code.importing import reentered
+from mpdist.sweep.provenance.instance import COMPANION, read_inputs
+from mpdist.sweep.provenance.project import Project, digest
 
 FILE_KEYS = ("path", "intervals", "drivers", "exposures", "scenarios")
 _ADDED = {f"problem.{key}" for key in ("drivers", "exposures", "scenarios", "encoding")}
@@ -40,6 +39,7 @@ class Recipe:
         return digest(self.config | self.inputs)
 
     def instance_id(self, seed: int) -> str:
+        """The id of the problem that this seed gives, from which its random numbers follow."""
         return digest([self.identity, seed]) if self.seeded else self.identity
 
 
@@ -47,27 +47,68 @@ def check_recipe(config: Config, project: Project | None = None) -> Recipe:
     """`config` holds the `problem.*` keys. Files are read in full, so that faults show now."""
     if not isinstance(config.get(TARGET), str):
         raise InputError(f"the problem's config needs a _target_ ({TARGET})")
-    target = (project or Project()).code(config[TARGET]).target
-    parameters = parameters_of(config, "problem")
-    try:
-        inspect.signature(target).bind(**parameters, **randomness(target, None, 0))
-    except TypeError as error:
-        raise InputError(f"the problem.* keys do not fit {config[TARGET]}: {error}") from None
-    if target is read_problem:
+    project, parameters = project or Project(), parameters_of(config, "problem")
+    code = project.code_of(config, "problem")
+    target, nested = code.target, dict(nested_targets(parameters, "problem"))
+    _check_call(target, parameters, "problem", config[TARGET])
+    for key, node in nested.items() if parameters.get("_recursive_", True) else ():
+        _check_call(project.code(str(node["_target_"])).target, node, key, node["_target_"])
+    if target is read_problem and not nested:
         return _check_files({k: v for k, v in config.items() if v is not None or k not in _ADDED})
     traits, effort, files = None, _size(parameters), _declared(config)
-    if inspect.isclass(target):
-        try:
-            generator = target(**parameters)
-        except ValueError as error:
-            raise InputError(str(error)) from None
-        if dataclasses.is_dataclass(generator):  # it may have made 100 and 100.0 one value
-            plain = [k for k in parameters if f"problem.{k}" in config.keys() - files]
-            config = config | {f"problem.{k}": getattr(generator, k) for k in plain}
-        traits, effort = getattr(generator, "traits", None), getattr(generator, "effort", effort)
+    if inspect.isclass(target) and not nested:
+        with reentered(code.bundle) if code.bundle else contextlib.nullcontext():
+            generator = _construct(target, config)
+            config = _normalised(config, generator, files)
+            traits = getattr(generator, "traits", None)
+            effort = getattr(generator, "effort", effort)
     config = _with_whole_paths(config, files)
     inputs = {key: source.digest for key, source in read_inputs(config, files).items()}
     return Recipe(config, inputs, traits, effort)
+
+
+def _check_call(target: Any, parameters: dict[str, Any], key: str, name: str) -> None:
+    positional, named = written_arguments(parameters)
+    named.pop("_target_", None)
+    try:
+        signature = inspect.signature(target)
+    except ValueError:  # it is compiled, so only the call will tell
+        return
+    given = randomness(target, None, 0) if key == "problem" else {}
+    later = key != "problem" and parameters.get("_partial_")
+    try:
+        (signature.bind_partial if later else signature.bind)(*positional, **(given | named))
+    except TypeError as error:
+        raise InputError(f"the {key}.* keys do not fit {name}: {error}") from None
+
+
+def _construct(kind: type, config: Config) -> Any:
+    positional, named = built_arguments(parameters_of(config, "problem"))
+    try:
+        return kind(*positional, **named)
+    except ValueError as error:
+        raise InputError(str(error)) from None
+
+
+def _normalised(config: Config, generator: Any, files: list[str]) -> Config:
+    """With a dataclass's own values, since it may have made 100 and 100.0 one.
+
+    The worker constructs it from these, so they must give the same values again.
+    """
+    if not dataclasses.is_dataclass(generator):
+        return config
+
+    def values_of(made: Any) -> Config:
+        names = (field.name for field in dataclasses.fields(made))
+        keys = {f"problem.{name}": name for name in names}
+        own = (key for key in keys if key in config and key not in files)
+        return config | {key: storable(key, getattr(made, keys[key])) for key in own}
+
+    with contextlib.suppress(InputError, TypeError):
+        normal = values_of(generator)
+        if normal == config or values_of(_construct(type(generator), normal)) == normal:
+            return normal
+    return config
 
 
 def _declared(config: Config) -> list[str]:
@@ -101,6 +142,7 @@ def _check_files(config: Config) -> Recipe:
     sources = read_inputs(config, keys)
     named = {k.removeprefix(COMPANION): v for k, v in sources.items() if k not in keys}
     parameters = parameters_of(config | {key: sources[key] for key in keys}, "problem")
+    parameters = written_arguments(parameters)[1]
     try:
         problem = read_problem(**parameters, companions=named or None)
     except InputError as error:

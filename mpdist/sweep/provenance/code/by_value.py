@@ -1,6 +1,7 @@
-"""A user's function, with all of their own code and data that it reaches.
+"""A live function with the code and data that it reaches, hashed and pickled by value.
 
-That whole is hashed, to notice an edit, and pickled by value, since workers need not have it.
+This serves functions given to `run_sweep`, which may have no file. Stored runs hold these hashes,
+so the way that they are computed must not change.
 """
 
 import contextlib
@@ -21,13 +22,15 @@ import cloudpickle
 
 from mpdist.core.errors import InputError
 
-_PYTHON = "py{}.{}-".format(*sys.version_info)
+PYTHON = "py{}.{}-".format(*sys.version_info)
 _CACHED = type(functools.cache(print))
 _WRAPPED_IN = ("__func__", "fget", "func")
 
 
 @dataclass(frozen=True)
 class Code:
+    """Results folders hold pickles of this, so a new field needs a plain default."""
+
     target: Any
     digest: str = ""
     """Of the compiled code, so comments and layout do not count. Empty for mpdist's own."""
@@ -35,30 +38,34 @@ class Code:
     """The user's top-level modules that it reaches, and that are not installed."""
     imported: dict[str, ModuleType] = field(default_factory=dict)
     """Those that it imports only once it is called."""
+    reached: tuple[str, ...] = ()
+    """The name of every module that it uses."""
+    members: tuple[Any, ...] = ()
+    """The top-level functions and classes that go by value."""
 
     @staticmethod
-    def of(target: Any, module: str | None = None, folders: Iterable[str] = ()) -> "Code":
-        """`module` is its home. Modules beside that, or in `folders`, count as the user's too."""
+    def of(
+        target: Any, module: str | None = None, folders: Iterable[str] = (), ordered: bool = True
+    ) -> "Code":
+        """`module` is its home. Modules beside that, or in `folders`, are described too.
+
+        `ordered` says whether the order of a dict counts.
+        """
         package = (module or _module_of(target)).partition(".")[0]
         if package == "mpdist" and module:
             return Code(target)
         # One of mpdist's own functions may come with a user's data bound to it.
-        reader = _Reader("__main__" if package == "mpdist" else package, folders)
-        digest = _PYTHON + reader.describe(target)[:16]
-        packages = frozenset(p for p, own in reader.own.items() if own and not _installed(p))
+        hasher = _Hasher("__main__" if package == "mpdist" else package, folders, ordered)
+        digest = PYTHON + hasher.describe(target)[:16]
+        packages = frozenset(p for p, own in hasher.own.items() if own and not _installed(p))
         imported = {
             name: module
             for name, module in list(sys.modules.items())
-            if name.partition(".")[0] in packages & reader.imported_late
+            if name.partition(".")[0] in packages & hasher.imported_late
         }
-        return Code(target, digest, packages, imported)
-
-
-def differ(first: str | None, second: str | None) -> bool:
-    """Whether two digests are known to differ. Two versions of Python compile differently."""
-    if not first or not second:
-        return False
-    return first != second and first.rpartition("-")[0] == second.rpartition("-")[0]
+        homes = {"__main__", *packages}
+        members = [m for m in hasher.members if str(m.__module__).partition(".")[0] in homes]
+        return Code(target, digest, packages, imported, (*sorted(hasher.reached),), (*members,))
 
 
 def pack(value: object, packages: Iterable[str] = ()) -> bytes:
@@ -114,11 +121,13 @@ def _installed(package: str) -> bool:
     return folder is not None and not {"site-packages", "dist-packages"}.isdisjoint(folder.parts)
 
 
-class _Reader:
+class _Hasher:
     """Describes an object by what it does and holds, whatever its address or its file's place."""
 
-    def __init__(self, package: str, folders: Iterable[str]) -> None:
-        home = _folder_of(package)
+    def __init__(self, package: str, folders: Iterable[str], ordered: bool) -> None:
+        home, self._ordered = _folder_of(package), ordered
+        self.reached: set[str] = set()
+        self.members: list[Any] = []
         self._folders = {home, Path.cwd(), *map(Path, folders)} - {None}
         self._homes = [f"{p}{os.sep}" for p in ([home, home.parent] if home else []) if p.name]
         self.own = {"mpdist": False, "__main__": True, package: True}
@@ -126,6 +135,7 @@ class _Reader:
         self._known: dict[int, tuple[object, str]] = {}
 
     def _is_own(self, module: str | None) -> bool:
+        self.reached.add(module or "__main__")
         package = (module or "__main__").partition(".")[0]
         if package not in self.own:
             compiled = str(getattr(sys.modules.get(package), "__file__", "")).endswith(".so")
@@ -155,7 +165,11 @@ class _Reader:
         if type(value) in (list, tuple, set, frozenset):
             return list(value)
         if type(value) is dict:
-            return [part for item in value.items() for part in item]
+            items = value.items()
+            items = items if self._ordered else sorted(items, key=lambda i: self.describe(i[0]))
+            return [part for item in items for part in item]
+        if isinstance(value, FunctionType | type) and value.__qualname__.isidentifier():
+            self.members.append(value)
         if isinstance(value, ModuleType):
             own = self._is_own(value.__name__)
             return [_members(value)] if own else [value.__name__]
@@ -196,6 +210,7 @@ class _Reader:
     def _import(self, name: str, names: dict[str, Any], wanted: Any, level: int) -> object:
         """Carries out an import inside a function, if it is of the user's own code."""
         package = (names["__name__"] if level else name).partition(".")[0]
+        self.reached.update([] if level else [name, *(f"{name}.{part}" for part in wanted or ())])
         files = [f"{package}.py", f"{package}/__init__.py", f"{name.replace('.', '/')}.py"]
         beside = any((f / file).is_file() for f in self._folders if f for file in files)
         if package != "mpdist" and (beside or level):

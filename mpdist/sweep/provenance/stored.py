@@ -1,8 +1,6 @@
 """Going back to stored runs, in this process: to repeat one, or to check their pools."""
 
-import functools
 import json
-import pickle
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -16,10 +14,12 @@ from mpdist.store.folder import Folder, StorageError
 from mpdist.store.parts import list_parts
 from mpdist.store.reader import complete_run_id, read_plan, read_pools, read_table
 from mpdist.store.records import RunSpec
-from mpdist.sweep.amending import relocated
-from mpdist.sweep.changes import UNREPEATABLE, changed_sources, name_of
-from mpdist.sweep.job import TARGET, Job
-from mpdist.sweep.project import Project
+from mpdist.sweep.keys import TARGET
+from mpdist.sweep.provenance.amending import relocated
+from mpdist.sweep.provenance.changes import UNREPEATABLE, changed_sources, name_of
+from mpdist.sweep.provenance.code.effects import undo
+from mpdist.sweep.provenance.instance import Instance
+from mpdist.sweep.provenance.project import Project
 
 
 @dataclass(frozen=True)
@@ -75,11 +75,6 @@ def verify_folder(location: str, checks: Checks) -> Iterator[tuple[str, Verdict]
     plan = {spec.run_id: spec for spec in relocated(read_plan(folder), project)}
     listing = list_parts(folder, "runs")
 
-    @functools.lru_cache(maxsize=4)
-    def problem_of(spec: RunSpec) -> Any:
-        # A copy, as a worker has, so that one build leaves nothing behind for the next.
-        return pickle.loads(Job.of(spec, project, solving=False).packed()).build()
-
     for name in listing.damaged:
         yield f"runs/{name}", Verdict(["the part is damaged"])
     for batch in listing.live:
@@ -93,9 +88,12 @@ def verify_folder(location: str, checks: Checks) -> Iterator[tuple[str, Verdict]
                 if run["run_id"] not in plan:
                     raise InputError("it is missing from the plan")
                 stored = StoredRun(plan[run["run_id"]], run, project)
-                verdict = _verdict(stored, problem_of(stored.spec), pool, checks)
+                problem = Instance.of(stored.spec, project).build()
+                verdict = _verdict(stored, problem, pool, checks)
             except InputError as error:
                 verdict = Verdict([f"it cannot be checked: {error}"])
+            finally:
+                undo()
             yield run["run_id"], verdict
 
 

@@ -13,11 +13,11 @@ from mpdist.inputs.source import Source
 from mpdist.settings import Settings
 from mpdist.store import revision
 from mpdist.store.reader import read_table
-from mpdist.store.records import RunSpec
+from mpdist.store.records import RunSpec, dump_config, load_config
 from mpdist.store.writer import Writer
-from mpdist.sweep.job import COMPANION
 from mpdist.sweep.keys import LIMITS
-from mpdist.sweep.project import Project, digest
+from mpdist.sweep.provenance.instance import COMPANION
+from mpdist.sweep.provenance.project import Project, digest
 
 Limits = tuple[float, ...]
 _FINAL = (Status.CERTIFIED, Status.INFEASIBLE, Status.UNBOUNDED)
@@ -33,7 +33,7 @@ def _within(lower: Limits, upper: Limits) -> bool:
 
 
 def _with(spec: RunSpec, changes: Mapping[str, Any]) -> RunSpec:
-    return replace(spec, config=json.dumps(spec.settings | dict(changes)))
+    return replace(spec, config=dump_config(spec.settings | dict(changes)))
 
 
 def _family(spec: RunSpec) -> str:
@@ -50,8 +50,12 @@ def adopt(planned: list[RunSpec], stored: Sequence[RunSpec]) -> list[RunSpec]:
     A run keeps its id when its limits are raised. A stored run that the plan also asks for as it
     is, as under `tmax=10,60`, is left as it is.
     """
-    configs = {spec.run_id: spec.config for spec in stored}
-    settled = {spec.run_id for spec in planned if configs.get(spec.run_id) == spec.config}
+    by_id = {spec.run_id: spec for spec in stored}
+    settled = {
+        new.run_id
+        for new in planned
+        if (old := by_id.get(new.run_id)) and (old == new or _limits(old) == _limits(new))
+    }
     open_ones = sorted((spec for spec in planned if spec.run_id not in settled), key=_limits)
     instances, free = (
         {spec.instance_id for spec in open_ones},
@@ -75,7 +79,7 @@ def adopt(planned: list[RunSpec], stored: Sequence[RunSpec]) -> list[RunSpec]:
                 adopted[new.run_id] = replace(_with(new, limits), run_id=old.run_id)
     for new in (spec for spec in open_ones if spec.run_id not in adopted):
         run_id = new.run_id
-        while run_id in configs:  # it now belongs to the run whose limits were raised
+        while run_id in by_id:  # it now belongs to the run whose limits were raised
             run_id = digest(run_id)
         adopted[new.run_id] = replace(new, run_id=run_id)
     return [adopted.get(spec.run_id, spec) for spec in planned]
@@ -143,7 +147,7 @@ def held_back(writer: Writer, runs: Sequence[RunSpec]) -> tuple[set[str], dict[s
         for row in batch.to_pylist():
             if (config := configs.get(row["run_id"], row["config"])) == row["config"]:
                 continue
-            then, now = json.loads(row["config"]), json.loads(config)
+            then, now = load_config(row["config"]), load_config(config)
             spent = {"tmax": row["wall_s"], "rmax": row["solutions"]}
             if row["status"] not in _FINAL and any(
                 now[key] > then[key] and (row["status"] == key or spent[key] >= then[key])
