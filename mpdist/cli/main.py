@@ -41,6 +41,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return code
 
 
+def parser_of(command: str) -> Parser:
+    parser = Parser(prog=f"mpdist {command}", description=COMMANDS[command])
+    importlib.import_module(f"mpdist.cli.{command}").configure(parser)
+    parser.add_argument(*VERBOSE, action="store_true", help=VERBOSE_HELP)
+    return parser
+
+
 def _exit_code(words: list[str]) -> Exit:
     try:
         code = _dispatch(words)
@@ -60,11 +67,8 @@ def _dispatch(words: list[str]) -> Exit:
     if len(words) > 1 and words[0] in VERBOSE:
         words[:2] = words[1], words[0]
     if words and words[0] in COMMANDS:
-        parser = Parser(prog=f"mpdist {words[0]}", description=COMMANDS[words[0]])
         command = importlib.import_module(f"mpdist.cli.{words[0]}")
-        command.configure(parser)
-        parser.add_argument(*VERBOSE, action="store_true", help=VERBOSE_HELP)
-        arguments = parser.parse(words[1:])
+        arguments = parser_of(words[0]).parse(words[1:])
         try:
             with debug_lines() if arguments.verbose else contextlib.nullcontext():
                 return Exit(command.execute(arguments))
