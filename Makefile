@@ -3,7 +3,7 @@ BIN := .venv/bin
 # Compiled bytecode spares every Ray process from compiling its imports again.
 INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode -c constraints.txt
 
-.PHONY: run test test-all lint install install-dev constraints
+.PHONY: run test test-all lint docs install install-dev constraints
 
 run: install
 	$(BIN)/mpdist run $(ARGS)
@@ -19,6 +19,10 @@ lint: install-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: install-dev
+	rm -rf site
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs . site
 
 install: .venv/installed
 install-dev: .venv/installed-dev

@@ -1,4 +1,4 @@
-"""Certified pools of solutions for 0-1 mixed integer models whose costs lie in intervals.
+"""Small pools of plans with a bounded error, for models with uncertain costs.
 
 Names are imported on first use, so that querying a pool loads no solver.
 """
@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from mpdist.store.reader import load_runs as load_runs
     from mpdist.sweep.script import run_sweep as run_sweep
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 sys.meta_path.insert(0, Forwarder())
 

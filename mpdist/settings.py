@@ -1,7 +1,8 @@
 """Everything that decides how one problem is solved."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
-from typing import Any, Self
+from typing import Any, Self, TypedDict
 
 from mpdist.core import backends
 from mpdist.core.errors import InputError, flag, one_of, positive, real, suggest, whole
@@ -16,9 +17,31 @@ NODE_ORDERS = ("auto", "depth", "best")
 BRANCHING_RULES = ("auto", "thesis", "over_upper", "over_lower", "fractional", "leading")
 
 
+class SettingsKeywords(TypedDict, total=False):
+    """The fields of `Settings` as keywords, so that editors complete and check them."""
+
+    algorithm: str | Method | Callable[..., object]
+    backend: str
+    faithful: bool
+    tolerance: float
+    abs_tolerance: float | None
+    mip_gap: float
+    tmax: float
+    rmax: int
+    shrink: bool
+    local_search: bool
+    node_order: str
+    branching: str
+    seed: int
+    threads: int
+    aim: str
+    samples: int
+    proof: str
+
+
 @dataclass(frozen=True)
 class Settings:
-    """The keyword arguments of `mpdist.solve`. conf/config.yaml describes each."""
+    """The keyword arguments of `mpdist.solve`, checked. The manual's Settings describes each."""
 
     algorithm: str | Method = "auto"
     backend: str = "auto"
@@ -70,7 +93,7 @@ class Settings:
         return [field.name for field in fields(cls)]
 
     @classmethod
-    def of(cls, values: dict[str, Any]) -> Self:
+    def of(cls, values: Mapping[str, Any]) -> Self:
         """Settings from a mapping whose keys may be mistyped."""
         known = cls.names()
         for key in values:

@@ -24,6 +24,7 @@ class Stop:
         return Stop, ()
 
     def request(self) -> None:
+        """Ends the run that was given this as `stop`, which returns what it has."""
         with self._lock:
             self.requested = True
             for hook in self._hooks:

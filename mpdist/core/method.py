@@ -27,7 +27,10 @@ def _no_objection(request: Request) -> str | None:
 
 @dataclass(frozen=True)
 class Method:
+    """An algorithm, and what it can run on. Give one to `solve` as `algorithm`."""
+
     name: str
+    """As results and reports show it."""
     loop: Callable[[Any, Any], object]
     """Called with the ledger and the oracles. It offers solutions and records bounds."""
     backends: tuple[str, ...] = ("lagrangian", "scip", "cpsat")
@@ -38,7 +41,7 @@ class Method:
     """Why it does not suit a request, if it does not."""
 
     @staticmethod
-    def of(target: Any, name: str | None = None, /, **parameters: Any) -> "Method":
+    def of(target: object, name: str | None = None, /, **parameters: object) -> "Method":
         """From a `Method`, or a function of `(ledger, oracles)`, with its further arguments."""
         if not isinstance(target, Method) and not callable(target):
             raise InputError(f"an algorithm must be a function or a Method, not {target!r}")

@@ -6,12 +6,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar, overload
 
 import numpy as np
 
 from mpdist.core import decisions
-from mpdist.core.arrays import Bools, Floats
+from mpdist.core.arrays import Bools, Floats, Indices
 from mpdist.core.durable import write_file
 from mpdist.core.errors import InputError, suggest, whole
 from mpdist.core.estimate import Estimate
@@ -28,12 +28,19 @@ _CHUNK = 2048
 """Scenarios handled at once, so that the check of the box reads them from the cache."""
 
 
-class Decision(NamedTuple):
-    """One value in each field for one scenario; arrays for a matrix of them."""
+_Index = TypeVar("_Index", int, Indices)
+_Value = TypeVar("_Value", float, Floats)
+_Flag = TypeVar("_Flag", bool, Bools)
 
-    index: Any
-    value: Any
-    guaranteed: Any
+
+class Decision(NamedTuple, Generic[_Index, _Value, _Flag]):
+    """What `Pool.best` chose. Each field is one value for one scenario, and an array for many."""
+
+    index: _Index  # type: ignore[assignment]
+    """The best member's number."""
+    value: _Value
+    """Its objective value."""
+    guaranteed: _Flag
     """Whether the pool's error applies. It is a proof only if `Pool.proof` is exact or confirmed.
 
     False outside the box, if the pool has no finite error, and if its error is only claimed.
@@ -51,14 +58,19 @@ class Pool:
     names: list[str]
     """The uncertain variables, or the drivers."""
     lower: Floats
+    """The least value of each of `names`."""
     upper: Floats
+    """The greatest value of each."""
     maximize: bool
+    """The model's sense."""
     y: Floats
     """Members by `names`: 0 or 1 for an uncertain variable, and the exposure to a driver."""
     base: Floats
     """Each member's objective value without f·y."""
     members: Sequence[Mapping[str, float]] = field(repr=False)
+    """Each member's non-zero variables, by name."""
     abs_error: float = math.inf
+    """The most that the best member can lose against the optimum, anywhere in the box."""
     reference_value: float = math.nan
     """A lower bound on the optimum's magnitude over the box; 0 if the optimum may be zero."""
     algorithm: str = ""
@@ -274,7 +286,17 @@ class Pool:
     def _noun(self) -> str:
         return "price" if self.driven else "cost"
 
-    def best(self, f: Any) -> Decision:
+    @overload
+    def best(
+        self, f: "pd.DataFrame | Mapping[str, Sequence[float]] | Sequence[Sequence[float]]"
+    ) -> Decision[Indices, Floats, Bools]: ...
+    @overload
+    def best(
+        self, f: "pd.Series[float] | Mapping[str, float] | Sequence[float]"
+    ) -> Decision[int, float, bool]: ...
+    @overload
+    def best(self, f: Floats | Mapping[str, Any]) -> Decision[Any, Any, Any]: ...
+    def best(self, f: Any) -> Decision[Any, Any, Any]:
         """The best member for one scenario or for many.
 
         By position, `f` is a vector or a matrix in the order of `names`. By name, it is a dict

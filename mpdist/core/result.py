@@ -10,11 +10,18 @@ from mpdist.core.pool import Pool
 
 
 class Status(StrEnum):
+    """How a run ended."""
+
     CERTIFIED = "certified"
+    """The reported error is within the tolerance. `Result.proof` says what that rests on."""
     TMAX = "tmax"
+    """The time ran out."""
     RMAX = "rmax"
+    """The pool is full, and its error is above the tolerance."""
     INFEASIBLE = "infeasible"
+    """The model has no plan."""
     UNBOUNDED = "unbounded"
+    """The objective has no finite optimum."""
     INTERRUPTED = "interrupted"
     """Stopped on request, or still going: `solve(..., resume=result)` continues it."""
     STALLED = "stalled"
@@ -24,7 +31,7 @@ class Status(StrEnum):
 
 
 class Step(NamedTuple):
-    """After `seconds`, a pool of this many solutions had this proved error."""
+    """After `seconds`, a pool of this many members had this error."""
 
     seconds: float
     solutions: int
@@ -33,18 +40,26 @@ class Step(NamedTuple):
 
 @dataclass(frozen=True)
 class Result:
-    """The errors are proved over the whole box, whatever the status."""
+    """What `solve` returns. Its errors are bounds over the whole box, whatever the status."""
 
     status: Status
+    """How the run ended."""
     pool: Pool
+    """The members, with their error."""
     epsilon: float
+    """The absolute error that was aimed at."""
     wall_s: float
+    """Wall seconds of solving, over all attempts."""
     cpu_s: float
+    """CPU seconds of solving, over all attempts."""
     nodes: int = 0
+    """Branch-and-bound nodes."""
     solvers: tuple[str, ...] = ()
+    """Every solver that was called."""
     trace: tuple[Step, ...] = ()
+    """The pool's size and error as the run went on."""
     curve: tuple[tuple[int, float], ...] = ()
-    """(k, the proved error of the pool's first k members)."""
+    """(k, the error of the pool's first k members)."""
     size_lower_bound: int | None = None
     """With `shrink`: no pool within ε has fewer members."""
     excluded: tuple[tuple[tuple[int, ...], float], ...] = ()
@@ -60,30 +75,37 @@ class Result:
 
     @property
     def abs_error(self) -> float:
+        """The most that the pool's best member can lose, in the objective's units."""
         return self.pool.abs_error
 
     @property
     def rel_error(self) -> float:
+        """The error as a share of the optimum; infinite if the optimum may be zero."""
         return self.pool.rel_error
 
     @property
     def reference_value(self) -> float:
+        """A lower bound on the optimum's size over the box."""
         return self.pool.reference_value
 
     @property
     def algorithm(self) -> str:
+        """The one that ran, with `auto` resolved."""
         return self.pool.algorithm
 
     @property
     def backend(self) -> str:
+        """The solver that led."""
         return self.pool.backend
 
     @property
     def proof(self) -> str:
+        """The label of the error: `exact`, `confirmed`, `challenged` or `claimed`."""
         return self.pool.proof
 
     @property
     def estimate(self) -> Estimate | None:
+        """With `aim=typical`: the loss on scenarios that were held back."""
         return self.pool.estimate
 
     @property

@@ -29,14 +29,20 @@ class Checks:
 
 @dataclass
 class Verdict:
+    """What `verify` found."""
+
     faults: list[str] = field(default_factory=list)
+    """A sentence for each check that did not hold."""
     scenarios: int = 0
     """How many times P(f) was solved afresh."""
     worst_regret: float = 0.0
+    """The most by which any plan that was found beats the pool."""
     proved_by: str = ""
+    """How the error was proved again, if it was."""
 
     @property
     def ok(self) -> bool:
+        """Whether every check held."""
         return not self.faults
 
 

@@ -12,6 +12,8 @@ ROUNDING = 1e-13
 
 
 class Range(NamedTuple):
+    """From `lower` to `upper` of one price, the best member is the same as at `at`."""
+
     name: str
     at: float
     lower: float

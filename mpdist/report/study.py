@@ -27,6 +27,8 @@ _FILE_KEYS = [
 
 @dataclass(frozen=True)
 class Study:
+    """The runs of one or more results folders, as `load_study` merges them."""
+
     runs: pd.DataFrame
     """As `load_runs`, with a row for each unfinished run too, and the `folder` it came from."""
     folders: Sequence[str]
@@ -37,6 +39,7 @@ class Study:
 
     @cached_property
     def finished(self) -> pd.DataFrame:
+        """The rows of `runs` that have a result."""
         return self.runs[~self.runs["status"].isin(UNFINISHED)]
 
     @cached_property

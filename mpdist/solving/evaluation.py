@@ -30,16 +30,21 @@ class Evaluation:
     """One entry in each array for each scenario, in the model's own sense."""
 
     solution: Indices
+    """The best member."""
     value: Floats
+    """Its objective value."""
     optimum: Floats
     """The best value that the fresh solve found."""
     gap: Floats
     """How much better still the optimum may be."""
     guaranteed: Bools
+    """Whether the pool's error applies, as in `Decision`."""
     summary: Estimate
+    """The mean and the worst loss over all the scenarios."""
 
     @property
     def loss(self) -> Floats:
+        """How much worse `value` is than `optimum`."""
         return np.abs(self.optimum - self.value)
 
     @property

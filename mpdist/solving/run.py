@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
-from typing import Any
+from typing import Unpack
 
 from threadpoolctl import ThreadpoolController
 
@@ -19,7 +19,7 @@ from mpdist.core.result import Result, Status, Step
 from mpdist.numerics.conditioning import hard_numbers
 from mpdist.point.checker import REFUTED
 from mpdist.scenarios.search import without_choice
-from mpdist.settings import Settings
+from mpdist.settings import Settings, SettingsKeywords
 from mpdist.solving.audit import refuting_plan, without_bounds
 from mpdist.solving.near_miss import note_near_miss
 from mpdist.solving.outcome import ResultBuilder
@@ -37,13 +37,14 @@ def solve(
     stop: Stop | None = None,
     on_step: Callable[[Step], None] | None = None,
     crew: Executor | None = None,
-    **settings: Any,
+    **settings: Unpack[SettingsKeywords],
 ) -> Result:
-    """Finds a pool whose error over the whole box is proved. The keywords are `Settings`.
+    """Finds a pool, and a bound on its error over the whole box. The keywords are `Settings`.
 
     `resume` continues from an earlier result for the same problem, with its time counted
     against `tmax`. `stop.request()`, from another thread, ends the run with what it has.
-    `crew` takes the independent solves for drivers or scenarios, in place of `threads`.
+    `on_step` is called as the pool grows or its error falls. `crew` takes the independent solves
+    for drivers or scenarios, in place of `threads`.
     """
     return Run(problem, Settings.of(settings), resume, stop, crew).execute(on_step)
 

@@ -8,7 +8,7 @@ import pytest
 
 from tests.support.shell import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def timeless(text):
@@ -45,7 +45,7 @@ def test_a_page_runs_as_written(page, folder, cli, tmp_path, capsys):
 
 def test_the_readmes_first_example_runs(cli, tmp_path):
     shutil.copytree(ROOT / "docs" / "drivers", tmp_path / "docs" / "drivers")
-    commands = re.findall(r"^mpdist (.*heat.*)", PAGES[0].read_text(), re.M)
+    commands = re.findall(r"^mpdist (.*heat.*)", (ROOT / "README.md").read_text(), re.M)
     assert [cli(*shlex.split(command)).out for command in commands][1].endswith("42308.4,true\n")
     assert (tmp_path / "heat.pool.report" / "report.html").exists()
 

@@ -14,7 +14,7 @@ MOST_PAIRS = 10_000_000
 
 @dataclass
 class Generator:
-    """conf/problem/fchmkp.yaml describes the parameters."""
+    """Draws multiple knapsacks: `problem=fchmkp`. `mpdist run --help` has the parameters."""
 
     traits: ClassVar[Traits] = TRAITS
 

@@ -12,7 +12,7 @@ from mpdist.problems.splp.problem import TRAITS, Splp
 
 @dataclass
 class Generator:
-    """conf/problem/splp.yaml describes the parameters."""
+    """Draws plant location problems: `problem=splp`. `mpdist run --help` has the parameters."""
 
     traits: ClassVar[Traits] = TRAITS
 
