@@ -16,7 +16,7 @@ auth:
 head_node_type: head
 available_node_types:
   head:
-    resources: {CPU: 0}  # keeps runs off the driver's node
+    resources: {CPU: 0}  # keeps runs off the coordinator's node
     node_config:
       InstanceType: m6i.large
       # Ubuntu 24.04 for x86-64 in us-west-2. Ray's default image has too old a glibc.

@@ -26,16 +26,18 @@ STEADY_RUNS = 600
 
 
 def timed_sweep(*words: str) -> tuple[float, float]:
-    """The whole command's seconds, and the driver's peak memory in MB."""
+    """The whole command's seconds, and the coordinator's peak memory in MB."""
     start, peak = time.perf_counter(), 0
     command = [sys.executable, "-m", "mpdist", "run", *words]
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as driver:
-        while driver.poll() is None:
+    with subprocess.Popen(
+        command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+    ) as coordinator:
+        while coordinator.poll() is None:
             with contextlib.suppress(psutil.Error):
-                peak = max(peak, psutil.Process(driver.pid).memory_info().rss)
+                peak = max(peak, psutil.Process(coordinator.pid).memory_info().rss)
             time.sleep(0.05)
-    if driver.returncode:
-        raise SystemExit(f"{' '.join(command)} exited with {driver.returncode}")
+    if coordinator.returncode:
+        raise SystemExit(f"{' '.join(command)} exited with {coordinator.returncode}")
     return time.perf_counter() - start, peak / 2**20
 
 
@@ -54,7 +56,7 @@ def overhead(scratch: Path) -> None:
         each = 1e3 * (span - runs["wall_s"].iloc[1:].sum()) / (count - 1)
         print(
             f"{count:,} trivial runs: {each:.2f} ms of overhead each, "
-            f"driver {memory:.0f} MB, {total:.1f} s in all"
+            f"coordinator {memory:.0f} MB, {total:.1f} s in all"
         )
     start = time.perf_counter()
     subprocess.run([sys.executable, "-m", "mpdist", "resume", out], check=True, capture_output=True)

@@ -2,7 +2,7 @@
 
 python -m jobs.stress.faults --kills 300 --seed 0
 
-It kills the driver, actors and nodes, freezes nodes, and takes S3 down.
+It kills the coordinator, actors and nodes, freezes nodes, and takes S3 down.
 """
 
 import argparse
@@ -29,7 +29,7 @@ from mpdist.store.reader import read_plan, read_pools, read_progress, read_table
 from tests.support.local_cluster import LocalCluster, actors_among
 from tests.support.local_s3 import LocalS3
 
-VICTIMS = ("driver", "actor", "node", "freeze", "outage")
+VICTIMS = ("coordinator", "actor", "node", "freeze", "outage")
 MPDIST = [sys.executable, "-m", "mpdist"]
 SWEEP = ["problem=splp", "problem.n=10", "problem.fmin=30", "problem.fmax=60", "problem.beta=0.2"]
 SWEEP += [
@@ -58,7 +58,7 @@ class Ordeal:
         words = [f"seed=range({self._first},{self._first + self._seeds})", "retries=1000"]
         words += ["workers=2", f"out={self._out}", f"ray.address={self._cluster.address}"]
         with self._log.open("a") as log:
-            self._driver = subprocess.Popen(
+            self._coordinator = subprocess.Popen(
                 [*MPDIST, "run", *SWEEP, *words],
                 env=self._cluster.environment | self._s3.environment,
                 stdout=log,
@@ -70,8 +70,8 @@ class Ordeal:
         deadline, before = time.monotonic() + PATIENCE_S, self._advance()
         while time.monotonic() < deadline:
             self._cluster.keep_nodes(2)
-            if (code := self._driver.poll()) is not None:
-                _require(code == 0, f"the driver exited with {code}")
+            if (code := self._coordinator.poll()) is not None:
+                _require(code == 0, f"the coordinator exited with {code}")
                 self._seeds += min(self._seeds, 12)
                 self._start()
             if self._advance() - before:
@@ -88,21 +88,21 @@ class Ordeal:
             self._await_work()
             time.sleep(self._rng.uniform(0, 0.75))
             actors = actors_among(self._cluster.processes())
-            if actors and self._driver.poll() is None:
+            if actors and self._coordinator.poll() is None:
                 with contextlib.suppress(psutil.NoSuchProcess, StopIteration):
                     actor = self._rng.choice(actors)
                     if self._strike(victim, actor, self._cluster.node_of(actor.pid)):
                         break
         self._observe()
-        if victim == "driver":
+        if victim == "coordinator":
             self._start()
 
     def _strike(self, victim: str, actor: psutil.Process, node: psutil.Process) -> bool:
         """Whether it met anything. One freeze or outage in ten is long."""
         long = self._rng.random() < 0.1
-        if victim == "driver":
-            self._driver.kill()
-            self._driver.wait()
+        if victim == "coordinator":
+            self._coordinator.kill()
+            self._coordinator.wait()
         elif victim == "actor":
             actor.kill()
         elif victim == "node":
@@ -129,10 +129,10 @@ class Ordeal:
 
     def finish(self) -> Counter[str]:
         deadline = time.monotonic() + 3 * PATIENCE_S
-        while self._driver.poll() is None and time.monotonic() < deadline:
+        while self._coordinator.poll() is None and time.monotonic() < deadline:
             self._cluster.keep_nodes(2)
             time.sleep(0.25)
-        _require(self._driver.poll() == 0, "the last driver failed")
+        _require(self._coordinator.poll() == 0, "the last coordinator failed")
         self._observe()
         runs, planned = mpdist.load_runs(self._out), [s.run_id for s in read_plan(self._folder)]
         once = sorted(runs["run_id"]) == sorted(planned)
@@ -165,8 +165,8 @@ class Ordeal:
         )
 
     def abandon(self) -> None:
-        self._driver.kill()
-        self._driver.wait()
+        self._coordinator.kill()
+        self._coordinator.wait()
 
 
 def _require(holds: Any, otherwise: str) -> None:

@@ -34,7 +34,7 @@ def execute(arguments: argparse.Namespace) -> Exit:
     if status.resumable:
         say(f"  {counted(len(status.resumable), 'interrupted run')} will be continued")
     print_summary(arguments.folder, list(status.finished))
-    if claim := status.driver:
+    if claim := status.coordinator:
         say(f"A coordinator is at work: process {claim['pid']} on {claim['host']}")
     elif status.waiting or status.failed:
         say(f"No coordinator is at work. To continue: {resume_command(arguments.folder)}")

@@ -80,7 +80,7 @@ class Dispatcher:
         def work() -> None:
             self._fleet = Fleet(self._limits, self._variables, self._notify, self.wake)
             with contextlib.closing(self._fleet) as fleet:
-                self._loop(fleet, stop)
+                self.serve(fleet, stop)
 
         watchdog = Watchdog(stop, lambda: self._fleet.census.heartbeats if self._fleet else 0)
         try:
@@ -88,7 +88,8 @@ class Dispatcher:
         finally:
             self._abandoned = True
 
-    def _loop(self, fleet: "Fleet", stop: Stop) -> None:
+    def serve(self, fleet: "Fleet", stop: Stop) -> None:
+        """The loop itself, on the calling thread."""
         workload, ticked = self._workload, 0.0
         while not (stop.requested or self._abandoned or workload.done()):
             for slot in fleet.slots:

@@ -22,11 +22,13 @@ from mpdist.cluster.tasks import Fault, Limits, Outcome, Report, Task
 from mpdist.core.budget import Stop
 from mpdist.core.errors import InputError, positive, whole
 from mpdist.core.executor import Work
-from mpdist.core.text import printable
+from mpdist.core.text import printable, shortened
 from mpdist.store.records import Environment
 
 GROWING_S = 15.0
 """More workers are asked for until this long after every CPU last had a task."""
+QUOTED_BYTES = 300
+"""How much of a lost worker's output an error quotes. One problem has no folder for logs."""
 
 _log = logging.getLogger(__name__)
 
@@ -126,6 +128,7 @@ class _Queue:
         self._running, self._saturated_at = 0, -math.inf
         self._lock, self._stop = threading.RLock(), Stop()
         self._ended: BaseException | None = None
+        self._last_output = ""
         self._dispatcher = Dispatcher(self, limits, variables, notify)
         self._thread = threading.Thread(target=self._run, daemon=True)
         self._thread.start()
@@ -194,6 +197,8 @@ class _Queue:
     def advance(self, task: Task, progress: dict[str, Any], report: Report) -> None:
         for line in report.output.decode(errors="replace").splitlines():
             _log.debug("worker: %s", line)
+        if report.fault:
+            self._last_output = shortened(report.output[-QUOTED_BYTES:].decode(errors="replace"))
 
     def finish(self, task: Task, outcome: Outcome, where: Environment) -> None:
         self._running -= 1
@@ -201,13 +206,13 @@ class _Queue:
 
     def lose(self, task: Task, fault: Fault, detail: str, where: Environment, again: bool) -> None:
         self._running -= 1
+        output, self._last_output = self._last_output, ""
         if again:
             self._notify(f"a task is tried again, as {fault.cause}")
             self._waiting.appendleft(task)
         else:
-            self._settle(
-                task.key, Outcome(error=ClusterError(f"a task was given up: {fault.cause}"))
-            )
+            cause = f"{fault.cause}. Its output ends: {output}" if output else fault.cause
+            self._settle(task.key, Outcome(error=ClusterError(f"a task was given up: {cause}")))
 
     def starve(self, threads: int, reason: str) -> None:
         if self._waiting:

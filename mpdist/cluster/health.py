@@ -14,9 +14,10 @@ from collections.abc import Callable
 from concurrent import futures
 from enum import Enum, auto
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
-from mpdist.core.budget import Stop
+if TYPE_CHECKING:  # actors use this module, and start sooner without NumPy and SciPy
+    from mpdist.core.budget import Stop
 
 TICK_S = 0.1
 PAUSE_S = 2.0
@@ -84,7 +85,7 @@ def exit_with(code: int) -> None:
 class Watchdog:
     """Says when to abandon a call: the head's heartbeats have ceased, or a stop goes unheeded."""
 
-    def __init__(self, stop: Stop, heartbeats: Callable[[], int]) -> None:
+    def __init__(self, stop: "Stop", heartbeats: Callable[[], int]) -> None:
         self._stop, self._heartbeats = stop, heartbeats
         self._heard, self._heard_at, self._unstopped_at = 0, 0.0, 0.0
 

@@ -6,6 +6,8 @@ from typing import Any
 
 from mpdist.core import pool_format
 from mpdist.core.errors import InputError
+from mpdist.core.model import FEASIBILITY
+from mpdist.core.parametric import Parametric
 from mpdist.core.pool import Pool
 from mpdist.core.result import Result, Status, Step
 
@@ -25,16 +27,23 @@ def decode_checkpoint(data: bytes, source: str) -> Result:
         raise InputError(f"{source}: not a checkpoint") from None
 
 
-def migrated(earlier: Result, users_generator: bool) -> Result:
-    """A stored result, fit to continue from.
+def migrated(earlier: Result, problem: Parametric, users_generator: bool) -> Result:
+    """A stored result as the present format would have it.
 
-    Format 1 kept no fingerprint of a finished run. A user's generator may have changed since, so
-    the plans are kept and their proof is not.
+    Format 1 kept no fingerprint of a finished run, so it gets the problem's if its members fit.
+    A user's generator may have changed since, so then the members are kept and their proof is not.
     """
-    if earlier.fingerprint or not users_generator:
+    pool = earlier.pool
+    if earlier.fingerprint or pool.names != problem.names:
         return earlier
-    unproved = replace(earlier.pool, abs_error=math.inf, reference_value=math.nan)
-    return replace(earlier, pool=unproved, trace=(), curve=())
+    for member in pool.members:
+        known = member.keys() <= problem.model.column_of.keys()
+        if not known or not problem.solution(problem.point(dict(member)), FEASIBILITY):
+            return earlier
+    if users_generator:
+        unproved = replace(pool, abs_error=math.inf, reference_value=math.nan)
+        earlier = replace(earlier, pool=unproved, trace=(), curve=())
+    return replace(earlier, fingerprint=problem.fingerprint())
 
 
 def result_of(pool: Pool, run: dict[str, Any]) -> Result:

@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from mpdist.core.durable import write_file
 from mpdist.core.errors import InputError
-from mpdist.store.remote import Patience, open_address
+from mpdist.store.remote import ONE_PUT_BYTES, Patience, abort_uploads, open_address
 from mpdist.store.schemas import FORMAT
 
 Location = str | os.PathLike[str]
@@ -102,17 +102,29 @@ class Folder:
                 return None
 
     def write(self, path: str, data: bytes) -> None:
-        def put(key: str) -> None:  # an object appears only once it is whole
-            with self._files.open_output_stream(key) as file:
-                file.write(data)
-
         with self.explaining("write to"):
             if self.local:
                 for directory in (self.local / STAGING, (self.local / path).parent):
                     directory.mkdir(parents=True, exist_ok=True)
                 write_file(self.local / path, data, self.local / STAGING)
             else:
-                self._remotely(path, put)
+                self._upload(path, data)
+
+    def _upload(self, path: str, data: bytes) -> None:
+        unfinished = 0
+
+        def put(key: str) -> None:  # an object appears only once it is whole
+            nonlocal unfinished
+            unfinished += 1
+            with self._files.open_output_stream(key) as file:
+                file.write(data)
+            unfinished -= 1
+
+        try:
+            self._remotely(path, put)
+        finally:
+            if unfinished and len(data) > ONE_PUT_BYTES and self._files.type_name == "s3":
+                abort_uploads(self._files, f"{self._root}/{path}")
 
     def delete(self, path: str) -> None:
         with self.explaining("write to"), contextlib.suppress(FileNotFoundError):

@@ -15,6 +15,7 @@ import psutil
 from mpdist.store.folder import Folder, StorageError
 
 CLAIM = "driver.json"
+"""Released versions look for the claim under this name."""
 LEASE_S = 30.0
 """A claim from another host lapses when it has not been renewed for this long."""
 _SETTLE_S = 0.5

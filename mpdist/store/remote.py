@@ -1,4 +1,4 @@
-"""Reaching a folder on S3: reading its address, and waiting out an outage."""
+"""Reaching a folder on S3: reading its address, waiting out an outage, and undoing an upload."""
 
 import configparser
 import contextlib
@@ -20,11 +20,16 @@ FIRST_CONTACT_S = 15
 """A server that has never answered is more likely mistyped than down."""
 LONGEST_PAUSE_S = 5
 
-# Arrow raises a bare OSError for all of them, so only the code in its text tells them apart.
-_REFUSAL = re.compile(
-    r"AWS Error (ACCESS_DENIED|NO_SUCH_BUCKET|INVALID_\w+|SIGNATURE_\w+|MISSING_\w+)"
-    r"|HTTP status (301|40[0-7])|Bucket '.*' not found"
+ONE_PUT_BYTES = (10 << 20) - 1
+"""Arrow sends a file of up to this size in one request, and a larger one as a multipart upload."""
+
+# Arrow raises a bare OSError for every error, so only the code in its text tells them apart.
+_ANSWER = re.compile(r"AWS Error (?:\w+ \(HTTP status (\d+)\)|(\w+))|Bucket '.*' not found")
+_PASSING = re.compile(
+    r"NETWORK_CONNECTION|REQUEST_TIMEOUT|SLOW_DOWN|THROTTLING|INTERNAL_FAILURE|SERVICE_UNAVAILABLE"
+    r"|NO_SUCH_UPLOAD|200|408|409|429|499|50[02349]|5[2-9]\d"
 )
+"""The answers of a server, or its proxy, that is down or overloaded. Any other will not change."""
 _reached: set[str] = set()
 
 
@@ -44,7 +49,7 @@ def as_uri(address: str) -> str:
     path = quote(re.sub(r"%(?![0-9A-Fa-f]{2})", "%25", path), safe="/%")
     query = dict(parse_qsl(options[1])) if options else {}
     if scheme == "s3":
-        query = _with_endpoint(query)
+        query = {"allow_delayed_open": "true"} | _with_endpoint(query)
     tail = f"?{urlencode(query, quote_via=quote)}" if query else ""
     return f"{scheme}://{server}{slash}{path}{tail}"
 
@@ -77,6 +82,7 @@ class Patience:
     given_up: Callable[[], bool] = lambda: False
 
     def retrying(self, call: Callable[[], T]) -> T:
+        """The call's value. An error that will not pass is raised at once."""
         import tenacity
 
         seconds = self._seconds()
@@ -110,4 +116,36 @@ class Patience:
 
 
 def _may_pass(error: BaseException) -> bool:
-    return type(error) is OSError and not _REFUSAL.search(str(error))
+    if type(error) is not OSError:
+        return False
+    answer = _ANSWER.search(str(error))
+    return answer is None or bool(_PASSING.fullmatch(answer[1] or answer[2] or ""))
+
+
+def abort_uploads(files: Any, path: str) -> None:
+    """Deletes the parts that failed writes of this file have left, if the server allows it.
+
+    They are invisible, and are paid for. Arrow has no call for this.
+    """
+    from botocore import config, exceptions, session
+
+    (options,), (bucket, _, key) = files.__reduce__()[1], path.partition("/")
+    server = options["endpoint_override"]
+    with contextlib.suppress(exceptions.BotoCoreError, exceptions.ClientError):
+        client = session.get_session().create_client(
+            "s3",
+            region_name=options["region"] or None,
+            endpoint_url=f"{options['scheme']}://{server}" if server else None,
+            aws_access_key_id=options["access_key"] or None,
+            aws_secret_access_key=options["secret_key"] or None,
+            aws_session_token=options["session_token"] or None,
+            config=config.Config(connect_timeout=5, read_timeout=5, retries={"max_attempts": 1}),
+        )
+        with contextlib.closing(client):
+            for upload in client.list_multipart_uploads(Bucket=bucket, Prefix=key).get(
+                "Uploads", ()
+            ):
+                if upload["Key"] == key:
+                    client.abort_multipart_upload(
+                        Bucket=bucket, Key=key, UploadId=upload["UploadId"]
+                    )

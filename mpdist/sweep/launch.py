@@ -155,6 +155,8 @@ def _dispatch(coordinator: Coordinator, options: Options, watcher: Watcher, stop
             watcher.notice(f"workers={workers}, but this machine's {cpus} CPUs allow only {cpus}")
         elif not workers and (workers := within_memory(cpus)) < cpus:
             watcher.notice(f"the memory here is enough for workers={workers}, so that is the limit")
+        # Ray starts a process for each of its CPUs, which a small container could not hold.
+        cpus = min(cpus, (workers or cpus) * max(coordinator.demand()))
     limits = Limits(workers, options.memory, options.retries, options.patience, cpus)
     session = joined_ray(options.address, stop) if options.address else private_ray(cpus or 1)
     with session as variables, _stopping_on_signals(stop):  # Ray has set a handler of its own

@@ -6,7 +6,6 @@ from typing import Any
 from mpdist.cluster.tasks import Report
 from mpdist.core.result import Result, Status
 from mpdist.core.text import encodable
-from mpdist.store.checkpoint import migrated
 from mpdist.store.logs import log_address
 from mpdist.store.records import Environment, Failure, RunSpec
 from mpdist.store.writer import Writer
@@ -44,7 +43,7 @@ class RunRecorder:
         if resume and "algorithm" in job.code and differ(earlier, job.code["algorithm"].digest):
             self._start_again(spec, "its algorithm has changed")
             return parcel, None
-        return parcel, resume and migrated(resume, "generator" in job.code)
+        return parcel, resume
 
     def advance(self, spec: RunSpec, progress: dict[str, Any], report: Report) -> None:
         """Takes a report, and what `Runner.progress` gave for it."""

@@ -8,10 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 from mpdist.cluster.resources import children_cpu_s
 from mpdist.core.errors import InputError
-from mpdist.core.model import FEASIBILITY
-from mpdist.core.parametric import Parametric
 from mpdist.core.result import Result
 from mpdist.core.text import shortened
+from mpdist.store.checkpoint import migrated
 from mpdist.store.records import Failure
 
 if TYPE_CHECKING:
@@ -48,7 +47,8 @@ class Runner:
 
         job: Job = pickle.loads(parcel)
         problem, sources = job.build(), job.sources()
-        usable = earlier and _usable(earlier, problem)
+        earlier = earlier and migrated(earlier, problem, "generator" in job.code)
+        usable = earlier if earlier and earlier.fingerprint == problem.fingerprint() else None
         self._facts |= {"sources": sources, "started_again": bool(earlier) and not usable}
         self._children_s = children_cpu_s()
         self._run = Run(problem, job.settings, usable)
@@ -82,16 +82,3 @@ def failure_of(error: BaseException) -> Failure:
     except Exception:  # a user's exception may fail to describe itself
         cause = type(error).__name__
     return Failure(cause, "".join(traceback.format_exception(error)))
-
-
-def _usable(earlier: Result, problem: Parametric) -> Result | None:
-    """An earlier attempt, if it was on this problem. With no fingerprint, its plans must fit."""
-    fingerprint, pool = problem.fingerprint(), earlier.pool
-    if earlier.fingerprint:
-        return earlier if earlier.fingerprint == fingerprint else None
-    fits = pool.names == problem.names and all(
-        member.keys() <= problem.model.column_of.keys()
-        and problem.solution(problem.point(dict(member)), FEASIBILITY)
-        for member in pool.members
-    )
-    return replace(earlier, fingerprint=fingerprint) if fits else None

@@ -12,6 +12,7 @@ import tempfile
 from pathlib import Path
 
 import psutil
+import pytest
 
 import mpdist
 from jobs.stress.faults import run_ordeal
@@ -28,6 +29,8 @@ from tests.support.shell import (
     on,
     patched,
 )
+
+pytestmark = pytest.mark.slow
 
 
 def free_port():
@@ -54,7 +57,12 @@ def server(*command, env=None):
 
 def test_faults_at_random_moments_lose_nothing(tmp_path, cluster, s3):
     tally = run_ordeal(
-        cluster, s3, "s3://results/ordeal", tmp_path / "log", ["node", "driver", "actor"], seed=0
+        cluster,
+        s3,
+        "s3://results/ordeal",
+        tmp_path / "log",
+        ["node", "coordinator", "actor"],
+        seed=0,
     )
     assert tally["runs"] >= 4
     assert tally["resumed"] >= 1
@@ -67,7 +75,7 @@ def test_a_cluster_that_grows_shrinks_falls_short_and_loses_its_head(tmp_path):
         joining = {"env": cluster.environment, "cwd": tmp_path}
         held = [*words, f"ray.address={cluster.address}", f"algorithm.gate='{tmp_path}/gate'"]
         held += ["problem.trouble=large"]
-        with in_background(*held, "algorithm=nuevo,gated", "out=late", **joining) as driver:
+        with in_background(*held, "algorithm=nuevo,gated", "out=late", **joining) as coordinator:
             eventually(lambda: cluster.pending_requests() == 2)
             cluster.add_node(cpus=3)
             eventually(lambda: read_status(tmp_path / "late").finished)
@@ -84,11 +92,11 @@ def test_a_cluster_that_grows_shrinks_falls_short_and_loses_its_head(tmp_path):
                 assert list(mpdist.load_runs(tmp_path / "wide")["threads"]) == [1]
 
                 eventually(lambda: list(tmp_path.glob("other/checkpoints/*")))
-                assert driver.poll() is None
+                assert coordinator.poll() is None
                 cluster.kill_head()
-                driver.send_signal(signal.SIGTERM)
-                stopped, left_alone = driver.communicate()[0], other.communicate()[0]
-    assert driver.returncode == 130, stopped
+                coordinator.send_signal(signal.SIGTERM)
+                stopped, left_alone = coordinator.communicate()[0], other.communicate()[0]
+    assert coordinator.returncode == 130, stopped
     assert "mpdist resume late" in stopped
     assert other.returncode == 1, left_alone
     assert "head has not answered" in left_alone
@@ -96,7 +104,7 @@ def test_a_cluster_that_grows_shrinks_falls_short_and_loses_its_head(tmp_path):
 
 
 def test_a_worker_of_another_version_is_refused(tmp_path, cluster):
-    """The driver's copy reports another version, while workers import the installed one."""
+    """The coordinator's copy reports another version, while workers import the installed one."""
     command = patched("import mpdist", "mpdist.__version__ = '9.9'")
     command += ["run", "problem=splp", "seed=0,1", f"ray.address={cluster.address}"]
     done = subprocess.run(
@@ -107,7 +115,7 @@ def test_a_worker_of_another_version_is_refused(tmp_path, cluster):
     assert mpdist.load_runs(tmp_path / "results" / "sweep").empty
 
 
-def test_a_crew_outlives_a_node_and_a_worker(tmp_path, cluster):
+def test_an_executor_outlives_a_node_and_a_worker(tmp_path, cluster):
     command = [sys.executable, ROOT / "tests" / "conf" / "crew_user.py", cluster.address, tmp_path]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
     with subprocess.Popen(command, env=cluster.environment, **pipes) as user:
@@ -117,6 +125,37 @@ def test_a_crew_outlives_a_node_and_a_worker(tmp_path, cluster):
         printed = user.communicate()[0]
     assert user.returncode == 0, printed
     assert "a task is tried again, as its node was lost" in printed
+
+
+LATE_NODE = """
+import os, sys, time
+from pathlib import Path
+from mpdist.cluster.executor import RayExecutor
+
+def work(folder):
+    (folder / f"held.{os.getpid()}").touch()
+    while len(list(folder.glob("held.*"))) < 2:
+        time.sleep(0.05)
+    return os.getpid()
+
+with RayExecutor(sys.argv[1]) as executor:
+    executor.open(lambda: work)
+    tasks = [executor.submit(Path(sys.argv[2])) for _ in range(6)]
+    workers = {task.result() for task in tasks}
+    while executor.size < 2:
+        time.sleep(0.05)
+    print("workers", len(workers), "size", executor.size)
+"""
+
+
+def test_an_executor_asks_a_head_with_no_cpus_for_nodes_and_uses_them(tmp_path):
+    with LocalCluster() as cluster:
+        script = {"command": [sys.executable, "-c", LATE_NODE], "env": cluster.environment}
+        with in_background(cluster.address, tmp_path, **script) as user:
+            eventually(lambda: cluster.pending_requests() > 1)
+            cluster.add_node(cpus=2)
+            printed = user.communicate()[0]
+    assert "workers 2 size 2" in printed
 
 
 def test_the_ray_jobs_script(tmp_path):
@@ -135,21 +174,3 @@ def test_the_ray_jobs_script(tmp_path):
     shutil.rmtree(home, ignore_errors=True)
     assert done.returncode == 0, done.stdout + done.stderr
     assert list(mpdist.load_runs(tmp_path / "out")["status"]) == ["certified"]
-
-
-def test_cluster_yaml_fits_rays_schema(tmp_path):
-    script = (
-        "import yaml; from ray.autoscaler._private.util import prepare_config, validate_config\n"
-        "config = prepare_config(yaml.safe_load(open('cluster.yaml'))); validate_config(config)\n"
-        "print(config['available_node_types']['spot']['node_config']['InstanceMarketOptions'])"
-    )
-    env = os.environ | private_settings(tmp_path)
-    done = subprocess.run(
-        [sys.executable, "-c", script], cwd=ROOT, env=env, capture_output=True, text=True
-    )
-    assert done.returncode == 0, done.stderr
-    assert "'MarketType': 'spot'" in done.stdout
-
-
-def test_the_slurm_script_parses():
-    assert subprocess.run(["bash", "-n", ROOT / "jobs" / "slurm.sbatch"]).returncode == 0

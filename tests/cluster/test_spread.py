@@ -1,9 +1,12 @@
 """One problem spread over a cluster, from the command line."""
 
+import pytest
+
 import mpdist
 from tests.support.shell import ROOT, in_background
 
 
+@pytest.mark.slow
 def test_one_problem_outlives_a_node(tmp_path, cluster, cli):
     """Nine drivers have 512 corners, so the search is far from done at its first member."""
     names = [f"x{i}" for i in range(9)]

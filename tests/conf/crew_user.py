@@ -1,4 +1,4 @@
-"""Uses a crew on the cluster at argv[1], while the test kills a node. argv[2] is a folder."""
+"""Uses an executor on the cluster at argv[1], while the test kills a node. argv[2] is a folder."""
 
 import os
 import sys
@@ -36,7 +36,7 @@ with RayCrew(address, retries=0, notify=print) as crew:
     second = crew.submit(6)
     assert [future.result() for future in (*first, second)] == [60, 30, 20, 15, 12, 100]
     assert isinstance(crew.submit(0).exception(), ZeroDivisionError)
-    with pytest.raises(ClusterError, match="crashed"):
+    with pytest.raises(ClusterError, match=r"crashed.*ended with code 1"):
         crew.submit("crash").result()
     unfinished = crew.submit("forever")
 with pytest.raises(CancelledError):

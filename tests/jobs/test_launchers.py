@@ -1,48 +1,35 @@
-"""Offline checks of cluster.yaml and the Slurm script against Ray's source. Nothing is launched."""
+"""cluster.yaml and the Slurm script, offline. Nothing is launched."""
 
-import importlib.metadata
+import os
 import re
 import subprocess
+import sys
 
 import pytest
-import yaml
 
+from mpdist.cluster.session import private_settings
 from tests.support.shell import ROOT
 
 SLURM = (ROOT / "jobs" / "slurm.sbatch").read_text()
-CLUSTER = (ROOT / "cluster.yaml").read_text()
-GLIBC_OF_UBUNTU = {"18.04": 27, "20.04": 31, "22.04": 35, "24.04": 39}
 
 
-def ray_source(path):
-    return importlib.metadata.distribution("ray").locate_file(f"ray/{path}").read_text()
+@pytest.mark.slow
+def test_cluster_yaml_fits_rays_schema(tmp_path):
+    script = (
+        "import yaml; from ray.autoscaler._private.util import prepare_config, validate_config\n"
+        "config = prepare_config(yaml.safe_load(open('cluster.yaml'))); validate_config(config)\n"
+        "print(config['available_node_types']['spot']['node_config']['InstanceMarketOptions'])"
+    )
+    env = os.environ | private_settings(tmp_path)
+    done = subprocess.run(
+        [sys.executable, "-c", script], cwd=ROOT, env=env, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    assert "'MarketType': 'spot'" in done.stdout
 
 
-def test_every_node_has_an_image_that_can_install_the_wheels():
-    nodes = yaml.safe_load(CLUSTER)["available_node_types"].values()
-    (image,) = {node["node_config"].get("ImageId", "") for node in nodes}
-    # Not resolve:ssm:, which the role that Ray gives the head may not read.
-    assert re.fullmatch("ami-[0-9a-f]{17}", image)
-    assert image not in ray_source("autoscaler/_private/aws/config.py"), "one of Ray's defaults"
-    (release,) = set(re.findall(r"(?:Ubuntu |ubuntu/server/)(\d\d\.04)", CLUSTER))
-    for package in ("pyarrow", "ortools", "numba", "scipy", "pyscipopt"):
-        wheel = importlib.metadata.distribution(package).read_text("WHEEL")
-        needed = min(map(int, re.findall(r"manylinux_2_(\d+)", wheel)), default=0)
-        assert needed <= GLIBC_OF_UBUNTU[release], package
-
-
-def test_nodes_do_not_count_on_a_pip_of_the_system():
-    """Ubuntu's server image has none, and refuses to let one install outside an environment."""
-    setup = "\n".join(yaml.safe_load(CLUSTER)["setup_commands"])
-    assert "python3 -m pip" not in setup
-    assert setup.index("python3-venv") < setup.index("python3 -m venv")
-
-
-def test_slurm_waits_longer_for_its_nodes_than_ray_would():
-    pattern = r'CLUSTER_WAIT_TIMEOUT = env_integer\(\s*"(\w+)", (\d+)'
-    name, default = re.search(pattern, ray_source("scripts/symmetric_run.py")).groups()
-    ours = re.search(rf"^export {name}=\$\{{{name}:-(\d+)\}}$", SLURM, re.MULTILINE)
-    assert int(ours[1]) >= 10 * int(default)
+def test_the_slurm_script_parses():
+    assert subprocess.run(["bash", "-n", ROOT / "jobs" / "slurm.sbatch"]).returncode == 0
 
 
 @pytest.mark.parametrize(

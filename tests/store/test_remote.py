@@ -5,13 +5,14 @@ import fcntl
 import re
 import socket
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 from unittest.mock import Mock
 
 import pytest
 
 import mpdist
 from mpdist.store.folder import Folder
-from mpdist.store.remote import Patience
+from mpdist.store.remote import ONE_PUT_BYTES, Patience
 from mpdist.store.writer import Writer
 from tests.support.stocking import stock
 
@@ -37,7 +38,7 @@ def test_every_command_on_s3(sweep, s3, tmp_path):
 
 
 @pytest.mark.parametrize("place", ["s3", "flock", "noflock", "localflock"])
-def test_one_driver_to_a_folder(place, s3, tmp_path, monkeypatch):
+def test_one_coordinator_to_a_folder(place, s3, tmp_path, monkeypatch):
     def absent(*_):
         raise OSError(errno.ENOSYS, "Function not implemented")
 
@@ -81,6 +82,63 @@ def test_an_outage_is_waited_out_for_the_stated_time(s3, capsys, monkeypatch):
     monkeypatch.setenv("MPDIST_S3_PATIENCE", "0")
     with pytest.raises(OSError, match="down"):
         Patience("s3://results/outage").retrying(Mock(side_effect=[OSError("down"), "up"]))
+
+
+@pytest.mark.parametrize("status", [403, 413, 501, 507])
+def test_a_lasting_error_is_reported_at_once_and_leaves_nothing(status, s3, monkeypatch):
+    folder, before = Folder("s3://results/lasting"), s3.refused
+    folder.patience.notify = pytest.fail
+    monkeypatch.setattr(
+        s3, "rejects", lambda request: request["REQUEST_METHOD"] == "PUT" and status
+    )
+    with pytest.raises(mpdist.InputError, match=f"cannot write to .*({status}|ACCESS_DENIED)"):
+        folder.write("file", b"ab")
+    assert s3.refused == before + 1
+    assert not s3.unfinished_uploads("results")
+
+
+def test_a_small_file_is_one_request(s3, monkeypatch):
+    """So a server with no multipart uploads will do."""
+    methods = []
+    monkeypatch.setattr(s3, "rejects", lambda request: methods.append(request["REQUEST_METHOD"]))
+    Folder("s3://results/small").write("file", bytes(ONE_PUT_BYTES))
+    assert methods == ["PUT"]
+
+
+@pytest.mark.parametrize("status", [507, 521], ids=["lasting", "passing"])
+def test_a_large_file_leaves_no_unfinished_upload(status, s3, monkeypatch):
+    folder, data = Folder(f"s3://results/large{status}"), bytes(ONE_PUT_BYTES + 1)
+    once = [status]
+
+    def rejects(request):
+        return once.pop() if once and "partNumber" in request["QUERY_STRING"] else None
+
+    monkeypatch.setattr(s3, "rejects", rejects)
+    with pytest.raises(mpdist.InputError, match="507") if status == 507 else nullcontext():
+        folder.write("file", data)
+    assert not once
+    assert folder.read("file") == (None if status == 507 else data)
+    assert not s3.unfinished_uploads("results")
+
+
+@pytest.mark.parametrize(
+    ("answer", "passes"),
+    [
+        ("NETWORK_CONNECTION", True),
+        ("SLOW_DOWN", True),
+        ("UNKNOWN (HTTP status 429)", True),
+        ("UNKNOWN (HTTP status 502)", True),
+        ("UNKNOWN (HTTP status 400)", False),
+        ("REQUEST_TIME_TOO_SKEWED", False),
+        ("INVALID_ACCESS_KEY_ID", False),
+    ],
+)
+def test_only_an_outage_is_tried_again(answer, passes, monkeypatch):
+    monkeypatch.setattr("mpdist.store.remote.LONGEST_PAUSE_S", 0)
+    call = Mock(side_effect=[OSError(f"When writing: AWS Error {answer} during PutObject"), "up"])
+    with nullcontext() if passes else pytest.raises(OSError, match="AWS Error"):
+        Patience("s3://results/kinds").retrying(call)
+    assert call.call_count == 1 + passes
 
 
 def test_a_file_that_is_replaced_while_it_is_read_comes_whole(s3, monkeypatch):

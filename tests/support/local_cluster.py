@@ -22,7 +22,7 @@ from mpdist.cluster.session import patiently, private_settings
 
 
 class LocalCluster:
-    """The head has no CPUs. `environment` lets a driver join at `address`."""
+    """The head has no CPUs. `environment` lets a coordinator join at `address`."""
 
     def __init__(self, missed_beats: int = 10) -> None:
         """Ray takes a node for dead after it has missed this many checks, of 0.5 to 1.5 s each."""

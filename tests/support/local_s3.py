@@ -4,6 +4,7 @@ import logging
 import threading
 import time
 import urllib.request
+from collections.abc import Callable
 from typing import Any, Self
 
 from moto.moto_server.werkzeug_app import DomainDispatcherApplication, create_backend_app
@@ -22,6 +23,8 @@ class LocalS3:
         self._server = make_server("127.0.0.1", 0, self._answer, threaded=True)
         self._down_until, self._hang_up = 0.0, False
         self.refused = 0
+        self.rejects: Callable[[dict[str, Any]], int | None] = lambda environ: None
+        """May give the status with which a request is refused."""
         self.requests: list[tuple[str, str]] = []
         self.address = f"http://127.0.0.1:{self._server.server_port}"
         self.environment = {
@@ -38,8 +41,15 @@ class LocalS3:
         self._server.server_close()
 
     def make_bucket(self, name: str) -> None:
+        self._request("PUT", name)
+
+    def unfinished_uploads(self, bucket: str) -> int:
+        return self._request("GET", f"{bucket}?uploads").count(b"<UploadId>")
+
+    def _request(self, method: str, path: str) -> bytes:
         direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-        direct.open(urllib.request.Request(f"{self.address}/{name}", method="PUT")).close()
+        with direct.open(urllib.request.Request(f"{self.address}/{path}", method=method)) as answer:
+            return bytes(answer.read())
 
     def go_down(self, seconds: float, hang_up: bool = False) -> None:
         """From now, it drops each connection, or answers as a proxy does whose server is down.
@@ -56,6 +66,11 @@ class LocalS3:
             if self._hang_up:
                 environ["werkzeug.socket"].shutdown(2)
             respond("521 Web Server Is Down", [("Content-Length", "0")])
+            return [b""]
+        if status := self.rejects(environ):
+            self.refused += 1
+            environ["wsgi.input"].read(int(environ.get("CONTENT_LENGTH") or 0))
+            respond(f"{status} Refused", [("Content-Length", "0")])
             return [b""]
         for key in ("PATH_INFO", "RAW_URI", "REQUEST_URI"):
             environ[key] = environ[key].removeprefix(PATH)

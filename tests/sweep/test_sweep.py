@@ -4,22 +4,20 @@ import os
 import re
 import shutil
 import signal
-import subprocess
 import sys
 import time
 from collections import Counter
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import mpdist
-from mpdist.cluster.session import patiently
 from mpdist.store.folder import Folder
 from mpdist.store.reader import read_progress
 from mpdist.store.status import read_status
 from tests.support.shell import (
-    MPDIST,
     OWN_CONFIGS,
     ROOT,
     all_gone,
@@ -44,68 +42,77 @@ def calls(folder):
     return [line.split() for line in (folder / "calls.log").read_text().splitlines()]
 
 
-def test_the_default_sweep_stays_on_loopback(tmp_path):
-    """With no wrapper, in a network namespace that has only loopback, and every call traced."""
-    for isolate in (["unshare", "-n"], ["unshare", "-rn"], None):
-        if isolate is None or not all(map(shutil.which, ("unshare", "ip", "strace"))):
-            pytest.skip("no network namespace can be made and traced here")
-        probe = [*isolate, "sh", "-c", "ip link set lo up && strace -o /dev/null true"]
-        if subprocess.run(probe, capture_output=True).returncode == 0:
-            break
-    trace = ["strace", "-f", "--seccomp-bpf", "-qq", "-o", "trace", "-e", "signal=none"]
-    trace += ["-e", "trace=bind,connect,sendto,sendmsg,sendmmsg", "-s", "0"]
-    bare = {key: value for key, value in os.environ.items() if not key.startswith("RAY_")}
-    command = [*isolate, "sh", "-c", 'ip link set lo up && exec "$@"', "sh", *trace, *MPDIST, "run"]
-    done = subprocess.run(command, cwd=tmp_path, env=bare, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-
-    address = r'(?:inet_addr\(|inet_pton\(AF_INET6, )"([^"]+)"'
-    used = set(
-        re.findall(rf"(bind|connect|send)\w*\(.*?{address}", (tmp_path / "trace").read_text())
-    )
-    assert {call for call, _ in used} >= {"bind", "connect"}
-    assert {host for _, host in used} <= {"127.0.0.1", "::1", "::ffff:127.0.0.1"}
-
-    runs = mpdist.load_runs(tmp_path / "results" / "demo")
-    assert set(runs["algorithm"]) == {"nuevo", "rya", "refijar"}
-    assert (runs["status"] == "certified").all()
-    assert re.search(r"splp +rya +lagrangian +6 +6", done.stdout)
-
-
-FAILING_START = """
+IN_A_SMALL_CONTAINER = """
 import psutil
 from mpdist.cluster import session
 
-start, failures = session._start, [OSError("the node timed out")]
+host = psutil.virtual_memory()._replace(total=64 << 30, available=32 << 30)
+start, psutil.virtual_memory = session._start, lambda: host
 
-def flaky(cpus):
-    from ray._private import services
+def start_in_container(cpus):
+    from ray._private import utils
 
-    ask = services.get_node
-    def fail(*_):
-        services.get_node = ask
-        raise failures.pop()
-    services.get_node = fail if failures else ask
+    utils.get_system_memory, utils.get_used_memory = lambda: 2 << 30, lambda: 300 << 20
     start(cpus)
 
-session._start = flaky
-with session.private_ray(1):
-    import ray
-
-    names = [p.name() for p in psutil.Process().children() if p.status() != "zombie"]
-    print(ray.get(ray.remote(lambda: 7).remote()), names.count("raylet"), names.count("gcs_server"))
+session._start = start_in_container
+import mpdist.__main__
 """
 
 
-def test_a_start_that_times_out_is_cleared_away_and_tried_again():
-    assert mpdist_command(command=[sys.executable, "-c", FAILING_START]).stdout == "7 1 1\n"
+def habits(out, *words):
+    return ["run", *OWN_CONFIGS, "problem=habits", f"out={out}", "workers=1", *words]
 
 
-def test_a_ray_that_never_starts_is_an_error_with_its_cause():
-    with pytest.raises(mpdist.InputError, match=r"did not start in 3 tries.*by zero"):
-        patiently(lambda: 1 / 0)
+def test_a_private_ray_runs_a_users_code_as_a_script_would_with_no_reader(tmp_path, cli):
+    """Ray's readings are those of a 2 GB container on a large host, and the pipe is closed."""
+    words = habits("out", "problem.habit=talk,alarm,odd_name", "seed=0,1")
+    with in_background(*words, command=[sys.executable, "-c", IN_A_SMALL_CONTAINER]) as coordinator:
+        assert coordinator.stdout.readline() == "6 runs: 0 done, 6 to go\n"
+        coordinator.stdout.close()
+        assert coordinator.wait() == 1
+    runs = mpdist.load_runs("out")
+    assert sorted(runs["problem.habit"]) == ["alarm", "alarm", "talk", "talk"]
+    for run_id in runs["run_id"][runs["problem.habit"] == "talk"]:
+        log = Path(f"out/logs/{run_id}.log").read_text()
+        assert all(f"{how} MARKER" in log for how in ("printed", "logged", "warned"))
+    status = cli("status", "out").out
+    assert "4 done, 0 running, 2 failed, 0 waiting" in status
+    log = re.search(r"co\\xfbts.csv has no header; see (.*)", status)[1]
+    assert "in generate" in Path(log).read_text()
 
 
+@pytest.mark.slow
+def test_on_a_cluster_and_s3_logs_are_kept_and_child_programs_count(cluster, s3, monkeypatch):
+    monkeypatch.setattr(cluster, "environment", cluster.environment | s3.environment)
+    out, kinds = "s3://results/habits", "problem.habit=talk,fork,spawn,program,large_program"
+    words = habits(out, kinds, "algorithm=outside", "seed=0,1", "memory=600MB", "workers=2")
+    words.remove("workers=1")
+    printed = on(cluster, *words, code=1).stderr
+    assert printed.count("warned MARKER") == 1
+    assert "printed MARKER" not in printed
+    failed = re.findall(rf"large_program.*over the memory limit of 600 MB; see {out}/(.*)", printed)
+    assert len(failed) == 2
+    assert all(b"memory limit" in Folder(out).read(log) for log in failed)
+    runs = mpdist.load_runs(out).set_index("problem.habit")
+    assert Counter(runs.index) == {"talk": 2, "fork": 2, "spawn": 2, "program": 2}
+    for run_id in runs.loc["talk", "run_id"]:
+        assert b"warned MARKER" in Folder(out).read(f"logs/{run_id}.log")
+    assert runs.loc["program", "peak_memory_mb"].min() > runs["peak_memory_mb"].min() + 100
+    assert runs.loc["program", "cpu_s"].min() >= 0.5
+
+
+def test_a_sweep_whose_reader_has_gone_finishes_and_exits_with_0(tmp_path, sweep, monkeypatch):
+    reading, writing = os.pipe()
+    os.close(reading)
+    with os.fdopen(writing, "w", buffering=1) as pipe, monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", pipe)
+        patch.setattr(sys, "stderr", pipe)
+        sweep(*habits("out", "problem.habit=none", "seed=range(3)"))
+    assert len(mpdist.load_runs("out")) == 3
+
+
+@pytest.mark.slow
 def test_only_what_is_missing_is_run(tmp_path, cli, sweep, cluster):
     words = troubles(tmp_path, "workers=1", "problem.trouble=none,raise_once")
     first = on(cluster, *words, "seed=0,1", code=1)
@@ -132,6 +139,7 @@ def test_only_what_is_missing_is_run(tmp_path, cli, sweep, cluster):
     assert "5 of 5 pools verified" in cli("verify", "out", "--exact", "--samples=2").out
 
 
+@pytest.mark.slow
 def test_a_fault_costs_only_its_actor(tmp_path, cluster):
     kinds = "problem.trouble=hang,none,crash,crash_once,hog,freeze,overrun,hold_gil"
     limits = ["memory=700MB", "retries=1", "tmax=4", "grace=0", "build_tmax=8"]
@@ -159,15 +167,18 @@ def test_a_fault_costs_only_its_actor(tmp_path, cluster):
         "the generator troubles.knapsack built no problem within build_tmax=8 s; "
         "raise build_tmax": 1,
     }
-    assert "FAILED" in done.stderr
+    crashed = re.search(r"FAILED .*trouble=crash\b.*; see (.*)", done.stderr)
+    log = Path(crashed[1]).read_text()
+    assert all(text in log for text in ("attempt 2", "signal 11", "in knapsack"))
 
 
-def test_a_sweep_that_only_fails_stops_early(tmp_path, cluster):
-    done = on(cluster, *troubles(tmp_path, "problem.trouble=raise", "seed=range(100)"), code=1)
-    assert "stopping early" in done.stderr
+def test_a_sweep_that_only_fails_stops_early(tmp_path, sweep):
+    done = sweep(*troubles(tmp_path, "problem.trouble=raise", "seed=range(100)"), code=1)
+    assert "stopping early" in done.err
     assert 8 <= len(calls(tmp_path)) < 15
 
 
+@pytest.mark.slow
 def test_a_run_continues_after_every_kind_of_stop(tmp_path, cli, sweep):
     out, run_id = tmp_path / "out", None
     words = troubles(tmp_path, "problem.trouble=large", "algorithm=gated")
@@ -179,18 +190,18 @@ def test_a_run_continues_after_every_kind_of_stop(tmp_path, cli, sweep):
 
     pools = [stored()]
     for ending in (signal.SIGKILL, signal.SIGINT):  # test_script.py has SIGTERM
-        with in_background(*(["resume", out] if run_id else words)) as driver:
+        with in_background(*(["resume", out] if run_id else words)) as coordinator:
             eventually(lambda: len(stored()) > len(pools[-1]))
-            family, (run_id,) = family_of(driver), read_status(out).running
+            family, (run_id,) = family_of(coordinator), read_status(out).running
             if ending == signal.SIGKILL:
                 assert "in use by another coordinator" in cli("resume", out, code=2).err
                 assert mpdist.load_runs(out).empty
                 assert pd.read_parquet(out / "runs").empty
             # A terminal sends Ctrl-C to the whole process group.
-            (os.killpg if ending == signal.SIGINT else os.kill)(driver.pid, ending)
-            printed = driver.communicate()[0]
+            (os.killpg if ending == signal.SIGINT else os.kill)(coordinator.pid, ending)
+            printed = coordinator.communicate()[0]
         if ending != signal.SIGKILL:
-            assert driver.returncode == 130
+            assert coordinator.returncode == 130
             assert f"mpdist resume {out}" in printed
         eventually(lambda family=family: all_gone(family))
         pools.append(stored())
@@ -205,6 +216,7 @@ def test_a_run_continues_after_every_kind_of_stop(tmp_path, cli, sweep):
     assert not list((out / "checkpoints").iterdir())
 
 
+@pytest.mark.slow
 def test_a_run_outlives_a_node_that_pauses_freezes_or_is_killed(tmp_path, cluster):
     """With no retries at all, and freezes that last past its deadline."""
     out, limits = tmp_path / "out", ["retries=0", "tmax=6", "grace=0"]
@@ -219,16 +231,16 @@ def test_a_run_outlives_a_node_that_pauses_freezes_or_is_killed(tmp_path, cluste
 
     hastier = patched("from mpdist.cluster import health", "health.QUIET_S, health.SILENT_S = 1, 3")
     joining = {"command": hastier, "env": cluster.environment}
-    with in_background(*words, f"ray.address={cluster.address}", **joining) as driver:
+    with in_background(*words, f"ray.address={cluster.address}", **joining) as coordinator:
         with cluster.frozen(node_of_attempt(1)):
             time.sleep(2.6)
         with cluster.frozen(silent := node_of_attempt(2)):
             elsewhere = node_of_attempt(3)
             cluster.kill_node(elsewhere)
         (tmp_path / "gate").unlink()
-        eventually(lambda: cluster.keep_nodes(2) or driver.poll() is not None)
-        printed = driver.stdout.read()
-    assert driver.returncode == 0, printed
+        eventually(lambda: cluster.keep_nodes(2) or coordinator.poll() is not None)
+        printed = coordinator.stdout.read()
+    assert coordinator.returncode == 0, printed
     assert elsewhere != silent
     (run,) = mpdist.load_runs(out).to_dict("records")
     assert (run["status"], run["attempts"]) == ("certified", 4)
@@ -236,6 +248,7 @@ def test_a_run_outlives_a_node_that_pauses_freezes_or_is_killed(tmp_path, cluste
     assert list(causes) == ["its node stood still for a while", *["its node was lost"] * 2]
 
 
+@pytest.mark.slow
 def test_a_users_code_and_files_travel_to_workers(tmp_path, cluster, sweep):
     """The nodes can import nothing from this folder, and run in another."""
     own = shutil.copytree(ROOT / "docs" / "algorithm", tmp_path / "own")

@@ -1,0 +1,2 @@
+_target_: habits.generate
+habit: none
