@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from mpdist.core.result import Result as Result
     from mpdist.core.result import Status as Status
     from mpdist.inputs.in_memory import from_arrays as from_arrays
+    from mpdist.inputs.in_memory import from_model as from_model
     from mpdist.inputs.in_memory import from_ortools as from_ortools
     from mpdist.inputs.read import read_problem as read_problem
     from mpdist.inputs.source import InputWarning as InputWarning
@@ -52,6 +53,7 @@ _HOMES = {
     "Stop": "core.budget",
     "evaluate": "solving.evaluation",
     "from_arrays": "inputs.in_memory",
+    "from_model": "inputs.in_memory",
     "from_ortools": "inputs.in_memory",
     "load_pool": "store.reader",
     "load_runs": "store.reader",

@@ -1,5 +1,6 @@
 """Finding what a table names, when an exporter has respelt it."""
 
+import itertools
 import re
 import unicodedata
 from collections.abc import Sequence
@@ -14,6 +15,28 @@ _PUNCTUATION = re.compile(r"(?:[^\w*?]|_)+")
 _SERIAL = re.compile(r"(?<=[)\]])#\d+$")
 _NEGATIVE = re.compile(r"[\[(,_ ]-\d")
 _RESPELT_NEGATIVE = re.compile(r"[\[(,_][-_]\d")
+_SUBSCRIPTED = re.compile(r"([^\[\]()]+)[\[(](.*?)([\])]?)", re.S)
+_IN_FAMILY, _IN_SUBSCRIPT = str.maketrans("-+^ ", "____"), str.maketrans("[]", "()", " '\"")
+
+
+def is_pattern(name: str) -> bool:
+    """Whether it holds a wild character."""
+    return "*" in name or "?" in name
+
+
+def _as_exported(name: str) -> str:
+    """As linopy writes it, less the serial: `a-p[1, north wind]` is `a_p(1,northwind)`."""
+    name = _SERIAL.sub("", name)
+    if not (parts := _SUBSCRIPTED.fullmatch(name)):
+        return name.replace("-", "_")
+    family, subscript = parts[1].translate(_IN_FAMILY), parts[2].translate(_IN_SUBSCRIPT)
+    return f"{family}({subscript}{')' * bool(parts[3])}"
+
+
+def _family(name: str) -> str | None:
+    """The words before its subscript, if it has one."""
+    parts = _SUBSCRIPTED.fullmatch(name)
+    return _PUNCTUATION.sub(" ", parts[1]).strip() if parts else None
 
 
 def _skeleton(name: str) -> str:
@@ -24,6 +47,7 @@ def _skeleton(name: str) -> str:
 
 
 def caseless(name: str) -> str:
+    """Alike for names that differ only in case, or in how their accents are encoded."""
     return unicodedata.normalize("NFC", name).casefold()
 
 
@@ -42,6 +66,8 @@ def _wild(pattern: str) -> re.Pattern[str]:
 
 
 class Names:
+    """A list of names, in which to find one as a user writes it, or all that match a pattern."""
+
     def __init__(self, names: Sequence[str]) -> None:
         self.names = names
         self._exact = {name: at for at, name in enumerate(names)}
@@ -53,6 +79,17 @@ class Names:
             found.setdefault(_skeleton(name), []).append(at)
         return found
 
+    @cached_property
+    def _exported(self) -> list[str]:
+        return [_as_exported(name) for name in self.names]
+
+    @cached_property
+    def _by_export(self) -> dict[str, list[int]]:
+        found: dict[str, list[int]] = {}
+        for at, name in enumerate(self._exported):
+            found.setdefault(name, []).append(at)
+        return found
+
     def fitting(self, written: str) -> list[int]:
         """The very name, or else all that differ from it only in punctuation."""
         for spelling in (written, written.removeprefix("'")):
@@ -60,7 +97,8 @@ class Names:
                 return [self._exact[spelling]]
         skeleton = _skeleton(written)
         alike = self._by_skeleton.get(skeleton, []) if skeleton else []
-        return [at for at in alike if _same_signs(written, self.names[at])]
+        alike = [at for at in alike if _same_signs(written, self.names[at])]
+        return alike or (self._by_export.get(_as_exported(written), []) if _family(written) else [])
 
     def variable(self, written: str, where: str) -> int:
         """The one variable that fits. `where` begins the error if there is no such one."""
@@ -74,17 +112,29 @@ class Names:
         return fits[0]
 
     def matching(self, pattern: str) -> Bools:
-        """Punctuation counts, unless nothing matches with it."""
-        wild = _wild(pattern)
-        matches = np.array([bool(wild.fullmatch(name)) for name in self.names], bool)
+        """The names that match. Only * and ? are wild, and brackets stand for themselves.
+
+        If none does, the pattern is tried as linopy would export it, and then without regard to
+        the punctuation of its subscript.
+        """
+        matches = _matches(pattern, self.names)
         if matches.any():
             return matches
-        if not {"*", "?"} & set(pattern):
+        if not is_pattern(pattern):
             fits = self.fitting(pattern)
             matches[fits] = len(fits) == 1
-        elif re.match(r"[^\s\[\]]+\[\S*$", pattern):  # a subscript, which exporters respell
-            wild = _wild(_skeleton(pattern))
-            for skeleton, alike in self._by_skeleton.items():
-                if wild.fullmatch(skeleton):
-                    matches[[at for at in alike if _same_signs(pattern, self.names[at])]] = True
+            return matches
+        matches = _matches(_as_exported(pattern), self._exported)
+        if not matches.any() and re.fullmatch(r"[^\s\[\]]+\[(\S*|[^\[\]]*\])", pattern):
+            wild, family = _wild(_skeleton(pattern)), _wild(_family(pattern) or "*")
+            alike = (found for key, found in self._by_skeleton.items() if wild.fullmatch(key))
+            for at in itertools.chain.from_iterable(alike):
+                own = _family(self.names[at])  # `p[*]` does not match `p_nom(1)`
+                same = own is None or bool(family.fullmatch(own))
+                matches[at] = same and _same_signs(pattern, self.names[at])
         return matches
+
+
+def _matches(pattern: str, names: Sequence[str]) -> Bools:
+    wild = _wild(pattern)
+    return np.array([bool(wild.fullmatch(name)) for name in names], bool)

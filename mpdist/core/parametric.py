@@ -105,6 +105,8 @@ class Parametric(ABC):
     """Past or sampled values of the parameters, oldest first, in the model's own sign."""
     scenario_weights: Floats | None = None
     """How much each scenario counts, as shares that sum to 1. None if all count alike."""
+    former: "Parametric | None" = None
+    """What release 0.2 made of the same files, if that differs. Its pools and runs need it."""
 
     def __init__(self, model: Model, names: list[str], lower: ArrayLike, upper: ArrayLike) -> None:
         self.model, self.names = model, names
@@ -235,6 +237,7 @@ class Parametric(ABC):
         known, shares = copy.copy(self), weight_shares(weights, len(table))
         known.scenarios, shares = table[shares > 0], shares[shares > 0]
         known.scenario_weights = shares if np.ptp(shares) else None
+        known.former = None
         return known
 
     def solution(self, point: Floats, leeway: float = 0.0) -> Solution | None:

@@ -1,5 +1,6 @@
 """A pool of solutions and the decision it gives. Everything here is in the model's own sense."""
 
+import importlib
 import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
@@ -141,6 +142,18 @@ class Pool:
         plan, names = self.plan(k), self.known_variables
         index = pd.Index(names, name="variable")
         return pd.Series([plan.get(name, 0.0) for name in names], index, float, "value")
+
+    def apply(self, k: int, model: object) -> None:
+        """Writes member k into the user's own model, where that tool keeps a solution.
+
+        Args:
+            k: The member's number.
+            model: Any model that `from_model` takes, with the pool's variables and at any prices.
+                The values go to a network's result tables, linopy's `solution`, Pyomo's `value`
+                or PuLP's `varValue`.
+        """
+        # Loaded by name: the adapters are in a higher layer, and a pool loads without them.
+        importlib.import_module("mpdist.inputs.tools.applying").apply(self, k, model)
 
     def quantities(self, wanted: "Wanted | None" = None) -> "pd.DataFrame":
         """A row for each plan, and a column for each weighted sum of variables.

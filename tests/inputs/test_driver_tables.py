@@ -58,10 +58,13 @@ FORMS = {
         "Variable;Driver;Coefficient\nburn_a_1;GAS;2\nburn(b_1);gas;3\nbuy;carbon;0,25\n",
     ),
     "xlsx": (BOOK, workbook(["variable", "driver", "coefficient"], *TRIPLES)),
-    "exports": (with_column("model", "gas.lp", "co2.lp"), None),
+    "exports": (with_column("model,model_at", "gas.lp,9", "co2.lp,80"), None),
     "pattern-and-exposures": (with_column("variables", "burn*"), CARBON),
     "two-patterns": (with_column("variables", '"burn[a,?], burn[b,*"'), CARBON),
-    "pattern-and-export": (with_column("variables,model", "burn[*],", ",co2.lp"), None),
+    "pattern-and-export": (
+        with_column("variables,model,model_at", "burn[*],,", ",co2.lp,80"),
+        None,
+    ),
     "tuples": ({"gas": (4, 2, 9), "carbon": (0, 0, 80)}, TRIPLES),
     "nested": (
         {"gas": {"base": 4, "lower": 2, "upper": 9, "variables": NAMES[1:3]}, "carbon": (0, 0, 80)},

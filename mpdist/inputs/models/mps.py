@@ -56,7 +56,8 @@ class _Reader:
                 if heading:
                     self._open(heading)
                     handle = handlers.get(heading, self._stray)
-                    if not fields or heading == "NAME":
+                    level = heading == "LAZYCONS" and fields in (["1"], ["2"], ["3"])  # Gurobi's
+                    if not fields or heading == "NAME" or level:
                         continue
                     if not heading.startswith("OBJ"):
                         raise Fault(f"{quoted(fields[0])} does not belong after {heading}")

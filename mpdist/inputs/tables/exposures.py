@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from mpdist.core.arrays import Bools
 from mpdist.core.errors import InputError, suggest
-from mpdist.core.names import Names, caseless
+from mpdist.core.names import Names, caseless, is_pattern
 from mpdist.inputs.source import Source, is_file
 from mpdist.inputs.tables.headed import DRIVER_HEADINGS, VARIABLE_HEADINGS, Headed
 from mpdist.inputs.tables.table import fold
@@ -22,8 +23,12 @@ def read_exposures(
     drivers: Sequence[str],
     decimal: str | None = None,
     encoding: str | None = None,
+    unmatched: Bools | None = None,
 ) -> sparse.csr_array:
-    """A row for each variable and a column for each driver. Repeated entries add up."""
+    """A row for each variable and a column for each driver. Repeated entries add up.
+
+    A pattern stands for each variable that it matches, but for those marked as `unmatched`.
+    """
     shape = (len(variables.names), len(drivers))
     if is_file(given):
         table = Headed.read(Source.read(given, encoding), _HEADINGS)
@@ -31,10 +36,15 @@ def read_exposures(
         return matrix
     else:
         table = Headed.of("exposures", _rows(given, variables, drivers), _HEADINGS)
-    if not len(table):
+    if not len(table := table.without_asides([_COEFFICIENT])):
         raise table.table.source.error("no rows under the header, so no cost follows a driver")
     values, places = table.numbers([_COEFFICIENT], decimal)[:, 0], table.places
-    rows = list(map(variables.variable, table.text(VARIABLE_HEADINGS), places))
+    written, meant = table.text(VARIABLE_HEADINGS), dict[str, list[int]]()
+    for name, where in zip(written, places, strict=True):
+        if name not in meant:
+            meant[name] = _meant(name, where, variables, unmatched)
+    rows = np.array([row for name in written for row in meant[name]], np.intp)
+    counts = [len(meant[name]) for name in written]
     folded = [caseless(name) for name in drivers]
     position = {name: at for at, name in enumerate(drivers)}
     columns = []
@@ -45,7 +55,19 @@ def read_exposures(
                 raise InputError(f"{where}: the drivers table has no driver {name!r}{hint}")
             position[name] = folded.index(caseless(name))
         columns.append(position[name])
-    return sparse.csr_array((values, (np.array(rows), np.array(columns))), shape=shape)
+    entries = np.repeat(values, counts), (rows, np.repeat(columns, counts))
+    return sparse.csr_array(entries, shape=shape)
+
+
+def _meant(name: str, where: str, variables: Names, unmatched: Bools | None) -> list[int]:
+    """The one variable of this name, or else all that it matches as a pattern."""
+    if not is_pattern(name) or variables.fitting(name):
+        return [variables.variable(name, where)]
+    matches = variables.matching(name) & (True if unmatched is None else ~unmatched)
+    if not matches.any():
+        hint = suggest(name, variables.names) or "; only * and ? are wild"
+        raise InputError(f"{where}: no variable of the model matches {name!r}{hint}")
+    return list(np.flatnonzero(matches).tolist())
 
 
 def _matrix(given: Any, shape: tuple[int, int]) -> sparse.csr_array | None:

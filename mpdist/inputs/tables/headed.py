@@ -1,10 +1,12 @@
 """Tables with known headings, from a file or from Python."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
-from mpdist.core.arrays import Floats
+import pyarrow.compute as pc
+
+from mpdist.core.arrays import Bools, Floats
 from mpdist.inputs.source import Source
 from mpdist.inputs.tables.asides import without_units_and_notes
 from mpdist.inputs.tables.numbers import read_numbers
@@ -86,9 +88,15 @@ class Headed:
         at = find_column(self.table, headings)
         return [""] * len(self) if at is None else self.table.columns[at].to_pylist()
 
-    def numbers(self, columns: Sequence[Headings], decimal: str | None) -> Floats:
-        found = [find_column(self.table, headings) or 0 for headings in columns]
-        return read_numbers(self.table, found, decimal)
+    def numbers(
+        self, columns: Sequence[Headings], decimal: str | None, blank: Bools | None = None
+    ) -> Floats:
+        """Those columns as a matrix, with 0 in the cells that are marked as `blank`."""
+        found = self.table.select([find_column(self.table, headings) or 0 for headings in columns])
+        if blank is not None:
+            cells = [pc.if_else(b, "0", c) for b, c in zip(blank.T, found.columns, strict=True)]
+            found = replace(found, columns=cells)
+        return read_numbers(found, range(len(columns)), decimal)
 
     @property
     def places(self) -> list[str]:

@@ -1,7 +1,7 @@
 """Which costs are uncertain, and by how much: from a percentage, a table or a mapping."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,10 +10,13 @@ from mpdist.core.arrays import Floats, Indices
 from mpdist.core.errors import InputError, real, suggest
 from mpdist.core.model import Model
 from mpdist.core.names import Names
+from mpdist.inputs.reading import Reading
 from mpdist.inputs.source import PathOrSource, Source, is_file
 from mpdist.inputs.tables.headed import LOWER_HEADINGS, UPPER_HEADINGS, Headed
 from mpdist.inputs.tables.headed import VARIABLE_HEADINGS as VARIABLE_HEADINGS
 from mpdist.inputs.tables.headed import find_column as find_column
+from mpdist.inputs.tables.percent import as_prices
+from mpdist.inputs.tables.table import Table
 
 _HEADINGS = (VARIABLE_HEADINGS, LOWER_HEADINGS, UPPER_HEADINGS)
 
@@ -24,7 +27,25 @@ _Row = tuple[str, float, float, str]
 
 
 @dataclass(frozen=True)
+class CostRanges:
+    """Intervals as given: for each of `columns` a row of `ends`, and their table."""
+
+    columns: Indices
+    ends: Floats
+    table: Table | None = None
+
+    def box(self, model: Model, reading: Reading) -> Box:
+        """With ends that are headed as per cent worked out from the model's costs."""
+        ends = self.ends
+        if self.table is not None:
+            ends = as_prices(self.table, model.cost[self.columns], ends, reading)
+        return self.columns, ends[:, 0], ends[:, 1]
+
+
+@dataclass(frozen=True)
 class Uncertainty:
+    """Uncertain costs without drivers. The fields are as in `CostOptions`."""
+
     beta: float | None = None
     intervals: Intervals | None = None
     only: str | Sequence[str] | None = None
@@ -49,26 +70,31 @@ class Uncertainty:
 
     def listed(self, model: Model, label: str) -> Box:
         """In the order given."""
-        if self.intervals is None:
-            return self._widened(model, label)
-        return _checked(model, self._rows(self.intervals, label))
+        ranges = self.ranges(model, label)
+        return self.widened(model, label) if ranges is None else ranges.box(model, Reading())
 
-    def _rows(self, given: Any, label: str) -> list[_Row]:
+    def ranges(self, model: Model, label: str) -> "CostRanges | None":
+        """The `intervals`, if they are given, with their variables found in the model."""
+        given: Any = self.intervals
+        if given is None:
+            return None
         if isinstance(given, Mapping):
-            return [(str(name), *_ends(name, ends), label) for name, ends in given.items()]
+            return _checked(model, [(str(key), *_ends(key, given[key]), label) for key in given])
         if is_file(given):
             table = Headed.read(Source.read(given, self.encoding), _HEADINGS)
         elif hasattr(given, "columns"):
             table = Headed.of("intervals", given, _HEADINGS)
         else:
             raise InputError("intervals must be a file, or a mapping of name to (lower, upper)")
-        if not len(table):
+        if not len(table := table.without_asides(_HEADINGS[1:])):
             fault = "no rows under the header, so no uncertain variable; add one for each"
             raise table.table.source.error(fault)
         lower, upper = table.numbers(_HEADINGS[1:], self.decimal).T.tolist()
-        return list(zip(table.text(VARIABLE_HEADINGS), lower, upper, table.places, strict=True))
+        rows = zip(table.text(VARIABLE_HEADINGS), lower, upper, table.places, strict=True)
+        return replace(_checked(model, list(rows)), table=table.table)
 
-    def _widened(self, model: Model, label: str) -> Box:
+    def widened(self, model: Model, label: str) -> Box:
+        """By `beta`."""
         columns = np.flatnonzero(model.binary & (model.cost != 0))
         if not len(columns):
             raise InputError(
@@ -83,6 +109,7 @@ class Uncertainty:
 
 
 def in_model_order(box: Box) -> Box:
+    """The same intervals, sorted by column."""
     order = np.argsort(box[0])
     return box[0][order], box[1][order], box[2][order]
 
@@ -106,7 +133,7 @@ def _matching(model: Model, columns: Indices, only: str | Sequence[str], label: 
     return columns[chosen]
 
 
-def _checked(model: Model, rows: Sequence[_Row]) -> Box:
+def _checked(model: Model, rows: Sequence[_Row]) -> CostRanges:
     names, found = Names(model.names), dict[int, tuple[float, float]]()
     for name, low, high, where in rows:
         column = names.variable(name, where)
@@ -116,4 +143,4 @@ def _checked(model: Model, rows: Sequence[_Row]) -> Box:
             raise InputError(f"{where}: {name!r} has lower {low:g} above upper {high:g}; swap them")
         found[column] = (low, high)
     ends = np.array(list(found.values()), float).reshape(-1, 2)
-    return np.array(list(found), np.intp), ends[:, 0], ends[:, 1]
+    return CostRanges(np.array(list(found), np.intp), ends)

@@ -17,7 +17,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from mpdist.core.arrays import Bools, Indices
-from mpdist.inputs.source import Source, check_size
+from mpdist.inputs.source import Source, check_size, out_of_memory
 
 DELIMITERS = ",;\t|"
 HEADER_SEARCH_ROWS = 50
@@ -95,7 +95,13 @@ def fold(heading: str) -> str:
 
 def read_table(source: Source, score: HeaderScore) -> Table | None:
     """The table under the row that scores best, or None if no row scores."""
-    source = source.unpacked()
+    try:
+        return _read_table(source.unpacked(), score)
+    except MemoryError:
+        raise out_of_memory(source.name) from None
+
+
+def _read_table(source: Source, score: HeaderScore) -> Table | None:
     if source.data.startswith(b"PK\x03\x04"):
         return _read_workbook(source, score)
     if source.data.startswith(b"\xd0\xcf\x11\xe0"):

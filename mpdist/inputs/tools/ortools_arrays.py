@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from mpdist.core.errors import InputError
+from mpdist.inputs.tools.adapter import non_linear, several_objectives
 
 _LINEAR_SOLVER_FIELDS = {"variable", "constraint", "maximize", "objective_offset"}
 _MATHOPT_FIELDS = {"variables", "objective", "linear_constraints", "linear_constraint_matrix"}
@@ -45,16 +46,12 @@ def arrays_of(model: Any) -> dict[str, Any]:
     return arrays
 
 
-def _non_linear(what: str) -> InputError:
-    return InputError(f"the model has a non-linear part: {what}; write it with linear constraints")
-
-
 def _refuse_other_fields(proto: Any, understood: set[str]) -> None:
     for field, _ in proto.ListFields():
         if field.name == "auxiliary_objectives":
-            raise InputError("the model has more than one objective; keep one, or add them up")
+            raise several_objectives()
         if field.name not in understood | _ADVISORY_FIELDS:
-            raise _non_linear(field.name.replace("_", " "))
+            raise non_linear(field.name.replace("_", " "))
 
 
 def _row_arrays(rows: Sequence[_Row], width: int) -> dict[str, Any]:
@@ -71,7 +68,7 @@ def _row_arrays(rows: Sequence[_Row], width: int) -> dict[str, Any]:
 
 def _from_linear_solver(proto: Any) -> dict[str, Any]:
     if proto.quadratic_objective.coefficient:
-        raise _non_linear("a quadratic objective")
+        raise non_linear("a quadratic objective")
     _refuse_other_fields(proto, {*_LINEAR_SOLVER_FIELDS, "quadratic_objective"})
     variables = proto.variable
     rows = [
@@ -92,7 +89,7 @@ def _from_linear_solver(proto: Any) -> dict[str, Any]:
 def _from_mathopt(proto: Any) -> dict[str, Any]:
     _refuse_other_fields(proto, _MATHOPT_FIELDS)
     if proto.objective.quadratic_coefficients.coefficients:
-        raise _non_linear("a quadratic objective")
+        raise non_linear("a quadratic objective")
     variables, rows = proto.variables, proto.linear_constraints
     entries, terms = proto.linear_constraint_matrix, proto.objective.linear_coefficients
     cost = np.zeros(len(variables.ids))
@@ -126,7 +123,7 @@ def _from_cp_sat(proto: Any) -> dict[str, Any]:
     cost, maximize, constant = np.zeros(len(names)), False, 0.0
     if proto.has_floating_point_objective():
         if proto.has_objective():
-            raise InputError("the model has more than one objective; keep one, or add them up")
+            raise several_objectives()
         objective = proto.floating_point_objective
         np.add.at(cost, *_terms(objective))
         maximize, constant = objective.maximize, objective.offset
@@ -156,7 +153,7 @@ def _cp_sat_rows(constraint: Any) -> Iterator[_Row]:
         for literal in constraint.bool_and.literals:
             yield _count([literal, *unless], 1, np.inf, name)
     elif unless:
-        raise _non_linear(f"only_enforce_if on the constraint{called}, which is not a clause")
+        raise non_linear(f"only_enforce_if on the constraint{called}, which is not a clause")
     elif constraint.has_linear():
         yield _linear(constraint.linear, name)
     elif constraint.has_at_most_one():
@@ -168,7 +165,7 @@ def _cp_sat_rows(constraint: Any) -> Iterator[_Row]:
     else:
         for test in dir(constraint):  # a constraint of no kind says nothing
             if test.startswith("has_") and getattr(constraint, test)():
-                raise _non_linear(f"the {test.removeprefix('has_')} constraint{called}")
+                raise non_linear(f"the {test.removeprefix('has_')} constraint{called}")
 
 
 def _count(literals: Iterable[int], least: float, most: float, name: str) -> _Row:
@@ -197,7 +194,7 @@ def _span(domain: Iterable[int], owner: str) -> list[float]:
     if not ends:
         raise InputError(f"the domain of {owner} is empty, so the model is infeasible")
     if len(ends) > 2:
-        raise _non_linear(f"the domain of {owner} has a gap, as from !=")
+        raise non_linear(f"the domain of {owner} has a gap, as from !=")
     return [float(end) for end in ends]
 
 
