@@ -8,10 +8,13 @@ import re
 import shutil
 from pathlib import Path
 
+from numpy.typing import ArrayLike
 from pygments.lexers import TextLexer
+from sphinx.util.typing import stringify_annotation
 
 import mpdist
 from mpdist.cli.main import parser_of
+from mpdist.core.arrays import Bools, Floats, Indices
 
 project = "mpdist"
 release = mpdist.__version__
@@ -34,6 +37,9 @@ python_use_unqualified_type_names = True
 toc_object_entries_show_parents = "hide"
 
 os.environ["COLUMNS"] = "88"  # the width of a command's help
+
+# autodoc spells these out, which takes up to three lines each.
+ALIASES = {"ArrayLike": ArrayLike, "Bools": Bools, "Floats": Floats, "Indices": Indices}
 
 
 def sidebar(readme):
@@ -78,6 +84,13 @@ def on_source(app, page, source):
     source[0] = text
 
 
+def on_signature(app, what, name, thing, options, arguments, returned):
+    parts = [arguments or "", returned or ""]
+    for alias, meaning in ALIASES.items():
+        parts = [part.replace(stringify_annotation(meaning, "smart"), alias) for part in parts]
+    return tuple(parts) if arguments else None
+
+
 def on_finish(app, error):
     if not error:
         shutil.copy(Path(app.outdir, f"{root_doc}.html"), Path(app.outdir, "index.html"))
@@ -86,4 +99,5 @@ def on_finish(app, error):
 def setup(app):
     app.add_lexer("csv", TextLexer)
     app.connect("source-read", on_source)
+    app.connect("autodoc-process-signature", on_signature)
     app.connect("build-finished", on_finish)
