@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from mpdist.inputs.source import InputWarning as InputWarning
     from mpdist.inputs.tables.quantities import read_quantities as read_quantities
     from mpdist.settings import Settings as Settings
+    from mpdist.solving.envelope import envelope as envelope
     from mpdist.solving.evaluation import evaluate as evaluate
     from mpdist.solving.run import solve as solve
     from mpdist.solving.verification import verify as verify
@@ -51,6 +52,7 @@ _HOMES = {
     "Settings": "settings",
     "Status": "core.result",
     "Stop": "core.budget",
+    "envelope": "solving.envelope",
     "evaluate": "solving.evaluation",
     "from_arrays": "inputs.in_memory",
     "from_model": "inputs.in_memory",

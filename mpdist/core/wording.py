@@ -100,17 +100,27 @@ def deciding_now(pool: Pool) -> str | None:
     Every plan of the pool remains open after that, so the loss is at most the pool's error.
     None if that error is large, or rests on too little to advise on.
     """
-    share, loss = pool.rel_error, figure(pool.abs_error, towards=1)
-    if math.isfinite(share):
-        loss = "nothing beyond rounding" if share <= ROUNDING else percent_at_most(share)
-    elif size := abs(pool.best(pool.today).value):  # the optimum may be zero elsewhere
-        share = pool.abs_error / size
-    proved = evidence(pool.proof).proved
-    small = share <= LARGE_ERROR and math.isfinite(pool.abs_error)
-    if not small or not (proved or pool.proof == "challenged"):
+    if loose_pool(pool):
         return None
-    loses = f"loses {'' if pool.rel_error <= ROUNDING else 'at most '}{loss}"
-    return f"can be decided now, which {loses}{'' if proved else ' on this evidence'}"
+    share, loss = pool.rel_error, f"at most {figure(pool.abs_error, towards=1)}"
+    if math.isfinite(share):
+        loss = (
+            "nothing beyond rounding" if share <= ROUNDING else f"at most {percent_at_most(share)}"
+        )
+    grounds = "" if evidence(pool.proof).proved else " on this evidence"
+    return f"can be decided now, which loses {loss}{grounds}"
+
+
+def loose_pool(pool: Pool) -> str | None:
+    """A clause on why the pool's best may be far from optimal; None if it is known to be near."""
+    if not math.isfinite(pool.abs_error):
+        return "The pool has no bound on its error"
+    if not (evidence(pool.proof).proved or pool.proof == "challenged"):
+        return "The pool's error was not checked"
+    share = pool.rel_error
+    if not math.isfinite(share) and (size := abs(pool.best(pool.today).value)):
+        share = pool.abs_error / size  # the optimum may be zero elsewhere
+    return None if share <= LARGE_ERROR else "The pool's error is large"
 
 
 def margin_notes(pool: Pool) -> list[str]:
