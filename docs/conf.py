@@ -21,7 +21,7 @@ release = mpdist.__version__
 html_title = f"mpdist {release}"
 html_theme = "furo"  # it loads no web font, and nothing from another host
 html_show_copyright = html_copy_source = False
-extensions = ["myst_nb", "sphinx.ext.autodoc"]
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 
 root_doc = "README"
 include_patterns = ["README.md", "CHANGELOG.md", "CONTRIBUTING.md", "docs/**.md", "docs/**.ipynb"]
