@@ -71,6 +71,7 @@ def configure(parser: Parser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> Exit:
+    from mpdist.inputs.review import driver_lines
     from mpdist.solving.as_written import optimum_as_written
     from mpdist.solving.run import Run
 
@@ -90,6 +91,8 @@ def execute(arguments: argparse.Namespace) -> Exit:
             read["optimum"] = ends[0] if ends and ends[0] == ends[1] else None
             if ends:
                 tell(own_optimum(*ends))
+            for line in driver_lines(problem):
+                tell(line)
             result, solver = _watch(run, stop, out)
         except InputError as error:
             _leave_cluster(address, Exit.BAD_INPUT)
@@ -126,7 +129,7 @@ def _leave_cluster(address: object, code: Exit) -> None:
         exit_with(code)
 
 
-def _read(arguments: argparse.Namespace, out: Path) -> Any:
+def _read(arguments: argparse.Namespace, out: Path) -> "Parametric":
     from mpdist.inputs.read import companions, read_problem
 
     tables = {k: getattr(arguments, k) for k in ("intervals", "drivers", "exposures", "scenarios")}

@@ -17,6 +17,8 @@ MOST_NAMED = 12
 
 
 def what_was_read(problem: "Parametric") -> dict[str, Any]:
+    from mpdist.inputs.models.objective import whole_constant
+
     model = problem.model
     return {
         "sense": "maximize" if model.maximize else "minimize",
@@ -25,7 +27,7 @@ def what_was_read(problem: "Parametric") -> dict[str, Any]:
         "general_integers": int((model.integer & ~model.binary).sum()),
         "constraints": len(model.rows),
         "nonzeros": int(model.rows.matrix.count_nonzero()),
-        "constant": model.constant + 0.0,
+        "constant": whole_constant(model),
         "kind": problem.kind,
         "uncertain": len(problem.names),
         "scenarios": 0 if problem.scenarios is None else len(problem.scenarios),

@@ -10,6 +10,10 @@ class InputError(ValueError):
     """Bad input. The message is one line that names the cause and, where it can, the cure."""
 
 
+class InputWarning(UserWarning):
+    """Input that was read on a guess, or that may not say what its author meant."""
+
+
 class UnsupportedError(InputError):
     """An algorithm and a backend that make no sense together, or on this problem."""
 

@@ -2,9 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any, TypedDict
+from typing import TYPE_CHECKING, Any, Required, TypeAlias, TypedDict
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from mpdist.core.arrays import Bools, Floats
@@ -18,7 +19,7 @@ from mpdist.inputs.models.files import ModelFile
 from mpdist.inputs.models.objective import CostRows, carriers
 from mpdist.inputs.reading import Reading, with_former
 from mpdist.inputs.review import warn_of_ranges
-from mpdist.inputs.source import Source
+from mpdist.inputs.source import PathOrSource, Source
 from mpdist.inputs.tables.drivers import Driver, DriverTable
 from mpdist.inputs.tables.exposures import read_exposures
 from mpdist.inputs.tables.intervals import Box, Intervals, Uncertainty, in_model_order
@@ -26,17 +27,23 @@ from mpdist.inputs.tables.scenarios import given_scenarios
 from mpdist.problems.splp.problem import Splp
 from mpdist.problems.splp.recognised import problem_of
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 AnyProblem = Problem | DrivenProblem
+Matrix: TypeAlias = "ArrayLike | sparse.sparray[Any, Any] | sparse.spmatrix[Any]"
+Tabular: TypeAlias = "PathOrSource | pd.DataFrame | Mapping[Any, Any] | Sequence[Any]"
+"""A file, a DataFrame, a mapping or rows."""
 
 
 class Tables(TypedDict, total=False):
     """Those of `CostOptions` that `read_problem` takes by keyword only."""
 
-    drivers: Any
+    drivers: "Tabular | None"
     """A table of `driver,base,lower,upper`, or a mapping of each name to those three."""
-    exposures: Any
+    exposures: "Tabular | Matrix | None"
     """With `drivers`: a table of `variable,driver,coefficient`. A variable may be a pattern."""
-    scenarios: Any
+    scenarios: "Tabular | ArrayLike | None"
     """Past or sampled costs, perhaps with dates and weights."""
     encoding: str | None
     """Of files that are not UTF-8."""
@@ -52,10 +59,20 @@ class CostOptions(Tables, total=False):
     """Widens by ±beta the cost of each binary that has one."""
     only: str | Sequence[str] | None
     """With `beta`: patterns for the names of the binaries to widen."""
-    intervals: Intervals | None
+    intervals: "Intervals | None"
     """A table of `variable,lower,upper`, or a mapping of each name to those two."""
     decimal: str | None
     """The tables' decimal mark, where it is ambiguous."""
+
+
+class DriverOptions(TypedDict, total=False):
+    """The `CostOptions` that are sure to give a `DrivenProblem`."""
+
+    drivers: Required[Tabular]
+    exposures: "Tabular | Matrix | None"
+    scenarios: "Tabular | ArrayLike | None"
+    decimal: str | None
+    encoding: str | None
 
 
 class Declared:

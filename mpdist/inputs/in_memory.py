@@ -1,13 +1,14 @@
 """Problems from arrays, and from models that are in memory."""
 
 from collections.abc import Sequence
-from typing import Any, Unpack
+from typing import Unpack, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mpdist.core.driven import DrivenProblem
 from mpdist.core.errors import InputError
-from mpdist.inputs.declared import AnyProblem, CostOptions, Declared
+from mpdist.inputs.declared import AnyProblem, CostOptions, Declared, DriverOptions, Matrix
 from mpdist.inputs.models.arrays import checked, unchecked_model
 from mpdist.inputs.models.files import ModelFile
 from mpdist.inputs.tools.adapter import find_adapter
@@ -17,7 +18,7 @@ from mpdist.inputs.tools.probing import Probe, check_signature, extracted
 
 def from_arrays(
     cost: ArrayLike,
-    matrix: Any,
+    matrix: Matrix,
     row_lower: ArrayLike = -np.inf,
     row_upper: ArrayLike = np.inf,
     *,
@@ -55,7 +56,7 @@ def from_arrays(
     return Declared(options).problem(ModelFile("the model", model))
 
 
-def from_ortools(model: Any, **options: Unpack[CostOptions]) -> AnyProblem:
+def from_ortools(model: object, **options: Unpack[CostOptions]) -> AnyProblem:
     """From a `pywraplp.Solver`, a `model_builder.Model`, or a linear MathOpt or CP-SAT model.
 
     `options` say which costs are uncertain; they and the result are as in `read_problem`.
@@ -63,6 +64,10 @@ def from_ortools(model: Any, **options: Unpack[CostOptions]) -> AnyProblem:
     return from_arrays(**arrays_of(model), **options)
 
 
+@overload
+def from_model(model: object, **options: Unpack[DriverOptions]) -> DrivenProblem: ...
+@overload
+def from_model(model: object, **options: Unpack[CostOptions]) -> AnyProblem: ...
 def from_model(model: object, **options: Unpack[CostOptions]) -> AnyProblem:
     """From a PyPSA network, or a linopy, Pyomo, oemof.solph, PuLP, highspy or OR-Tools model.
 

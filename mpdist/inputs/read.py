@@ -1,19 +1,20 @@
 """From files to a problem."""
 
 from collections.abc import Mapping, Sequence
-from typing import Unpack
+from typing import Unpack, overload
 
 import numpy as np
 
 from mpdist.core.driven import DrivenProblem
 from mpdist.core.errors import InputError, suggest
-from mpdist.core.former import problem_of_pool
+from mpdist.core.former import as_made
 from mpdist.core.parametric import Parametric
 from mpdist.core.pool import Pool
 from mpdist.inputs.declared import (
     AnyProblem,
     CostOptions,
     Declared,
+    DriverOptions,
     Tables,
     facility_problem,
     with_row_costs,
@@ -26,10 +27,28 @@ from mpdist.inputs.tables.intervals import Intervals
 from mpdist.problems.splp.recognised import problem_of
 
 
+@overload
+def read_problem(
+    path: PathOrSource,
+    *,
+    companions: Mapping[str, Source] | None = None,
+    **options: Unpack[DriverOptions],
+) -> DrivenProblem: ...
+@overload
 def read_problem(
     path: PathOrSource,
     beta: float | None = None,
-    intervals: Intervals | None = None,
+    intervals: "Intervals | None" = None,
+    only: str | Sequence[str] | None = None,
+    decimal: str | None = None,
+    *,
+    companions: Mapping[str, Source] | None = None,
+    **tables: Unpack[Tables],
+) -> AnyProblem: ...
+def read_problem(
+    path: PathOrSource,
+    beta: float | None = None,
+    intervals: "Intervals | None" = None,
     only: str | Sequence[str] | None = None,
     decimal: str | None = None,
     *,
@@ -78,7 +97,7 @@ def read_problem_of(pool: Pool, path: PathOrSource, encoding: str | None = None)
         problem = with_former(lambda reading: _restored(pool, file.under(reading), reading))
     except InputError as error:
         raise InputError(f"{file.name}: {error}") from None
-    return problem_of_pool(problem, pool)
+    return as_made(problem, pool)
 
 
 def _restored(pool: Pool, file: ModelFile, reading: Reading) -> Parametric:

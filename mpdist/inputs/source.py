@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import IO
 
 from mpdist.core.errors import InputError
+from mpdist.core.errors import InputWarning as InputWarning
 
 SIZE_LIMIT_VARIABLE = "MPDIST_MAX_FILE_MB"
 DEFAULT_SIZE_LIMIT_MB = 1024
@@ -29,10 +30,6 @@ _PACKINGS: dict[str, tuple[bytes, Callable[[io.BytesIO], io.BufferedIOBase]]] = 
 _ZIP_CLUTTER = re.compile(r"/$|^__MACOSX/|(^|/)\.")
 _STRAY = re.compile("[\udc80-\udcff]")
 """A byte that is not UTF-8, as the error handler `surrogateescape` leaves it."""
-
-
-class InputWarning(UserWarning):
-    """Input that was read on a guess, or that may not say what its author meant."""
 
 
 @dataclass(frozen=True)

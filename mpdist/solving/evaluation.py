@@ -12,6 +12,7 @@ from mpdist.core.budget import Budget, Stop
 from mpdist.core.errors import InputError
 from mpdist.core.estimate import Estimate
 from mpdist.core.executor import Threads
+from mpdist.core.former import as_made
 from mpdist.core.parametric import Parametric
 from mpdist.core.pool import Pool
 from mpdist.core.verdict import fitting_members
@@ -68,6 +69,7 @@ def evaluate(
     `scenarios` are a file, or in any form that `pool.best` takes. The summary's means are by
     `weights`, or else by the table's `weight` or `probability` column.
     """
+    problem = as_made(problem, pool)
     settings = Settings(tmax=tmax, mip_gap=mip_gap, threads=threads)
     if is_file(scenarios):
         table = read_scenarios(scenarios, pool)

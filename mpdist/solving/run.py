@@ -12,6 +12,7 @@ from threadpoolctl import ThreadpoolController
 from mpdist.core.budget import Budget, Stop
 from mpdist.core.errors import InputError
 from mpdist.core.executor import Executor, Threads
+from mpdist.core.former import as_made
 from mpdist.core.oracles import UnboundedError
 from mpdist.core.parametric import Parametric
 from mpdist.core.progress import Progress, Snapshot, unfinished
@@ -60,6 +61,7 @@ class Run:
         stop: Stop | None = None,
         crew: Executor | None = None,
     ) -> None:
+        problem = as_made(problem, resume.pool, resume.fingerprint) if resume else problem
         self._threads = Threads(settings.threads)
         self._problem, self._search = problem, search_for(problem, settings, crew or self._threads)
         self._builder = ResultBuilder(problem, self._search.name, self._search.settings.backend)

@@ -7,6 +7,7 @@ import numpy as np
 
 from mpdist.core.budget import Budget
 from mpdist.core.driven import DrivenProblem
+from mpdist.core.former import as_made
 from mpdist.core.model import FEASIBILITY
 from mpdist.core.parametric import SLACK, Parametric
 from mpdist.core.pool import Pool
@@ -40,7 +41,7 @@ def verify(
 
 def verify_claim(problem: Parametric, pool: Pool, size: int, checks: Checks) -> Verdict:
     """`size` is the number of members for which the error was claimed."""
-    verdict = Verdict()
+    problem, verdict = as_made(problem, pool), Verdict()
     if len(pool) != size:
         verdict.faults.append(f"its error was proved for {size} members, but it holds {len(pool)}")
     same_box = np.array_equal([pool.lower, pool.upper], [problem.lower, problem.upper])

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from mpdist.cluster.resources import children_cpu_s
 from mpdist.core.errors import InputError
+from mpdist.core.former import as_made
 from mpdist.core.result import Result
 from mpdist.core.text import shortened
 from mpdist.store.checkpoint import migrated
@@ -47,6 +48,7 @@ class Runner:
 
         job: Job = pickle.loads(parcel)
         problem, sources = job.build(), job.sources()
+        problem = as_made(problem, earlier.pool, earlier.fingerprint) if earlier else problem
         earlier = earlier and migrated(earlier, problem, "generator" in job.code)
         usable = earlier if earlier and earlier.fingerprint == problem.fingerprint() else None
         self._facts |= {"sources": sources, "started_again": bool(earlier) and not usable}

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
@@ -18,9 +18,12 @@ from mpdist.inputs.tables.headed import find_column as find_column
 from mpdist.inputs.tables.percent import as_prices
 from mpdist.inputs.tables.table import Table
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 _HEADINGS = (VARIABLE_HEADINGS, LOWER_HEADINGS, UPPER_HEADINGS)
 
-Intervals = PathOrSource | Mapping[str, tuple[float, float]]
+Intervals: TypeAlias = "PathOrSource | Mapping[str, Sequence[float]] | pd.DataFrame"
 Box = tuple[Indices, Floats, Floats]
 """Columns, and the lower and upper end of each one's cost."""
 _Row = tuple[str, float, float, str]
@@ -47,7 +50,7 @@ class Uncertainty:
     """Uncertain costs without drivers. The fields are as in `CostOptions`."""
 
     beta: float | None = None
-    intervals: Intervals | None = None
+    intervals: "Intervals | None" = None
     only: str | Sequence[str] | None = None
     decimal: str | None = None
     encoding: str | None = None

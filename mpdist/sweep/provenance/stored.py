@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from mpdist.core.errors import InputError
+from mpdist.core.former import as_made
 from mpdist.core.parametric import Parametric
 from mpdist.core.pool import Pool
 from mpdist.solving.verification import Checks, Verdict, verify_claim
@@ -100,6 +101,7 @@ def verify_folder(location: str, checks: Checks) -> Iterator[tuple[str, Verdict]
 def _verdict(stored: StoredRun, problem: Any, pool: Pool, checks: Checks) -> Verdict:
     run, config = stored.row, stored.spec.settings
     assert run
+    problem = as_made(problem, pool, run["fingerprint"])
     if mismatch := stored.mismatch(problem):
         return Verdict([mismatch])
     claimed = replace(pool, abs_error=run["abs_error"])
