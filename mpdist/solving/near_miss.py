@@ -1,5 +1,6 @@
 """Says so when rounded data shut out a plan that the solvers' usual tolerance would accept."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from mpdist.core import params
 from mpdist.core.arrays import Bools, Floats
 from mpdist.core.budget import Budget
-from mpdist.core.model import FEASIBILITY, Rows
+from mpdist.core.model import FEASIBILITY, Model, Rows
 from mpdist.core.parametric import Parametric
 from mpdist.core.problem import Problem
 from mpdist.core.progress import Snapshot
@@ -40,8 +41,7 @@ def note_near_miss(problem: Parametric, snapshot: Snapshot, status: Status, budg
     rows = replace(model.rows, room=FEASIBILITY * _largest_numbers(model.rows) * long).widened()
     part = budget.within(max(LEAST_S, params.SHARES.near_miss * budget.spent))
     options = Options(cutoff, relative_gap=CLEARLY, tuning=FAST, nodes=NODES)
-    for point in solve_mip(replace(model, rows=rows), part, options).points[:1]:
-        point = np.where(model.integer, np.rint(point), point)
+    for point in _with_whole_integers(replace(model, rows=rows), part, options):
         accepted = formulation.solution_of(point, model, budget)
         broken = {row: by for row, by in model.broken_rows(point).items() if long[row]}
         if broken and (not accepted or (cutoff and accepted.value(f) < cutoff * unit)):
@@ -52,6 +52,14 @@ def note_near_miss(problem: Parametric, snapshot: Snapshot, status: Status, budg
                 f"{problem.model.row_name(row)} by {abs(broken[row]):.1g}, which other solvers may "
                 "accept and mpdist does not; if that row's numbers are rounded, give more digits"
             )
+
+
+def _with_whole_integers(model: Model, budget: Budget, options: Options) -> Iterator[Floats]:
+    """The solver's best point, solved again once rounded: it may have leant on a big-M row."""
+    integers = np.flatnonzero(model.integer)
+    for point in solve_mip(model, budget, options).points[:1]:
+        fixed = model.fixing(integers, np.rint(point[integers]))
+        yield from solve_mip(fixed, budget.overtime(LEAST_S), options).points[:1]
 
 
 def _entries(rows: Rows) -> tuple[Floats, np.ndarray]:

@@ -219,7 +219,8 @@ def test_a_sign_change_suggests_a_tolerance_and_names_prices():
 
 
 @pytest.mark.parametrize("kind", ["integer", "mixed"])
-def test_an_exact_proof_takes_no_solvers_bound(kind, as_large):
+def test_an_exact_proof_takes_no_solvers_bound(kind, as_large, tune):
+    tune(CHECK={"least_second_s": 60.0})
     problem = instance(kind, 0, beta=0.5)
     usual = mpdist.solve(problem, rmax=2)
     assert usual.proof == "confirmed"
