@@ -26,6 +26,7 @@ from mpdist.cli.common import (
 )
 from mpdist.cli.summary import described, in_plain_words, own_optimum, what_was_read
 from mpdist.core.budget import Stop
+from mpdist.core.durable import write_file
 from mpdist.core.errors import InputError, SignChangeError, UnboundedAtError
 from mpdist.core.text import counted
 from mpdist.inputs.source import Source
@@ -67,6 +68,9 @@ def configure(parser: Parser) -> None:
     parser.add_argument(
         "--out", type=Path, metavar="FILE", help="default: MODEL.pool.parquet, here"
     )
+    parser.add_argument(
+        "--certificate", type=Path, metavar="FILE", help="write the proof, for `mpdist verify`"
+    )
     parser.add_argument("--json", action="store_true", help="print the result as JSON")
 
 
@@ -86,7 +90,9 @@ def execute(arguments: argparse.Namespace) -> Exit:
     with contextlib.ExitStack() as stack:
         try:
             crew = stack.enter_context(_crew(problem, settings, address))
-            run = Run(problem, settings, stop=stop, crew=crew)
+            run = Run(problem, settings, stop=stop, crew=crew, certify=bool(arguments.certificate))
+            if run.obstacle:
+                warn(f"There will be no certificate: {run.obstacle}")
             ends = optimum_as_written(problem, min(OWN_COSTS_S, settings.tmax / 10))
             read["optimum"] = ends[0] if ends and ends[0] == ends[1] else None
             if ends:
@@ -99,6 +105,8 @@ def execute(arguments: argparse.Namespace) -> Exit:
             raise InputError(f"{model}: {error}") from None
         if len(result.pool):
             result.pool.save(out)
+        if result.certificate is not None:
+            write_file(arguments.certificate, result.certificate)
     code = _conclude(result, read, out, arguments, stop)
     _leave_cluster(address, code)
     if solver.is_alive():  # still inside a solver, which would not survive the interpreter's exit
@@ -140,6 +148,11 @@ def _read(arguments: argparse.Namespace, out: Path) -> "Parametric":
         exports = companions(tables["drivers"], arguments.encoding)
     check_output(out, *(source.name for source in exports.values()))
     options = {key: getattr(arguments, key) for key in ("beta", "only", "decimal", "encoding")}
+    if proof := arguments.certificate:
+        inputs = [arguments.model, *(getattr(arguments, key) for key in tables)]
+        check_output(proof, *inputs, *(s.name for s in exports.values()), flag="--certificate")
+        if proof.resolve() == out.resolve():
+            raise InputError(f"{proof} is where the pool goes; give another --certificate")
     return read_problem(arguments.model, **tables, **options, companions=exports)
 
 
@@ -205,6 +218,7 @@ def _conclude(
             "model": read,
             "settled": pool.settled(),
             "out": str(out) if len(pool) else None,
+            "certificate": result.certificate and str(arguments.certificate),
         }
         fields |= {
             k: None for k, v in fields.items() if isinstance(v, float) and not math.isfinite(v)
@@ -212,10 +226,15 @@ def _conclude(
         say(json.dumps(fields))
     elif len(pool):
         say(*in_plain_words(result), f"The pool is in {out}")
+        say(*[f"Its certificate is in {arguments.certificate}"] * bool(result.certificate))
     if result.status in ("infeasible", "unbounded"):
         cure = "check its constraints" if result.status == "infeasible" else "bound its variables"
         complain(f"{arguments.model}: the model is {result.status}, whatever the costs; {cure}")
         return Exit.BAD_INPUT
     if not len(pool):
         warn(f"No plan was found ({result.status}), so no pool was written; {result.hint}")
-    return Exit.INTERRUPTED if stop.requested else Exit.DONE if len(pool) else Exit.FAILED
+    unproved = arguments.certificate and result.certificate is None
+    if unproved and len(pool):
+        warn(f"No certificate was written: {result.why_no_certificate or 'it was interrupted'}")
+    failed = unproved or not len(pool)
+    return Exit.INTERRUPTED if stop.requested else Exit.FAILED if failed else Exit.DONE

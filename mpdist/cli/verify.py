@@ -18,7 +18,10 @@ def configure(parser: Parser) -> None:
     parser.add_argument("target", help="a results folder, or a pool file")
     parser.add_argument("its_model", nargs="?", metavar="model", help="the pool file's model")
     parser.add_argument("--model", help="the same, as a flag")
-    parser.add_argument("--exact", action="store_true", help="prove the error again, another way")
+    parser.add_argument("--certificate", metavar="FILE", help="replay this proof, with no solver")
+    parser.add_argument(
+        "--full", "--exact", action="store_true", help="prove the error again, another way"
+    )
     parser.add_argument("--samples", type=int, default=20, help="corners of the box to solve (20)")
     parser.add_argument("--seed", type=int, default=0, help="of the sampled corners (0)")
     parser.add_argument("--tmax", type=float, default=1800.0, help="seconds for each stage (1800)")
@@ -33,12 +36,14 @@ def configure(parser: Parser) -> None:
 def execute(arguments: argparse.Namespace) -> Exit:
     from mpdist.solving.verification import Checks
 
-    checks = Checks(arguments.samples, arguments.exact, arguments.tmax, arguments.seed)
+    checks = Checks(arguments.samples, arguments.full, arguments.tmax, arguments.seed)
     pools = faulty = 0
     for name, verdict in _verdicts(arguments, checks):
         pools, faulty = pools + 1, faulty + (not verdict.ok)
         say(*(f"FAILED {name}: {fault}" for fault in verdict.faults))
-        if verdict.ok:
+        if verdict.ok and verdict.proved_by and not (verdict.scenarios or checks.exact):
+            say(f"ok {name}: proved by {verdict.proved_by}, with no solver")
+        elif verdict.ok:
             proof = f"; proved again by {verdict.proved_by}" if verdict.proved_by else ""
             solved = f"{counted(verdict.scenarios, 'scenario')} solved afresh"
             say(f"ok {name}: {solved}, worst shortfall {verdict.worst_regret:.6g}{proof}")
@@ -52,12 +57,14 @@ def _verdicts(arguments: argparse.Namespace, checks: "Checks") -> "Iterable[tupl
     from mpdist.core import pool_format
     from mpdist.core.pool import Pool
     from mpdist.inputs.read import read_problem, read_problem_of
-    from mpdist.solving.verification import verify_claim
+    from mpdist.solving.verification import read_certificate, verify_claim
 
     target, model = arguments.target, arguments.model or arguments.its_model
     if not model and not Path(target).is_file():
         from mpdist.sweep.provenance.stored import verify_folder
 
+        if arguments.certificate is not None:
+            raise InputError(f"{target} is not a pool file; a folder holds its own certificates")
         return verify_folder(target, checks)
     fields, header = pool_format.read(target)
     pool = Pool(**fields)
@@ -65,6 +72,7 @@ def _verdicts(arguments: argparse.Namespace, checks: "Checks") -> "Iterable[tupl
         raise InputError(
             f"{target}: a pool is verified against its model; name the model's file too"
         )
+    proof = None if arguments.certificate is None else read_certificate(arguments.certificate)
     keys = ("beta", "intervals", "only", "drivers", "exposures")
     declared = {key: getattr(arguments, key) for key in keys}
     if all(value is None for key, value in declared.items() if key != "only"):
@@ -74,4 +82,4 @@ def _verdicts(arguments: argparse.Namespace, checks: "Checks") -> "Iterable[tupl
             model, **declared, decimal=arguments.decimal, encoding=arguments.encoding
         )
     claimed = replace(pool, abs_error=header["abs_error"])
-    return [(target, verify_claim(problem, claimed, header["solutions"], checks))]
+    return [(target, verify_claim(problem, claimed, header["solutions"], checks, proof))]

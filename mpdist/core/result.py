@@ -8,6 +8,9 @@ from typing import Any, NamedTuple
 from mpdist.core.estimate import Estimate
 from mpdist.core.pool import Pool
 
+NO_CERTIFICATE = "no certificate: "
+"""Starts the note that says why a run has none."""
+
 
 class Status(StrEnum):
     """How a run ended."""
@@ -107,6 +110,12 @@ class Result:
     def estimate(self) -> Estimate | None:
         """With `aim=typical`: the loss on scenarios that were held back."""
         return self.pool.estimate
+
+    @property
+    def why_no_certificate(self) -> str | None:
+        """For a run that was asked for one and has none."""
+        notes = (note for note in self.notes if note.startswith(NO_CERTIFICATE))
+        return next((note.removeprefix(NO_CERTIFICATE) for note in notes), None)
 
     @property
     def hint(self) -> str:

@@ -1,24 +1,30 @@
 """One run: its clock, its search and its result."""
 
+import os
 import threading
 import time
+import warnings
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
+from pathlib import Path
 from typing import Unpack
 
 from threadpoolctl import ThreadpoolController
 
 from mpdist.core.budget import Budget, Stop
+from mpdist.core.durable import write_file
 from mpdist.core.errors import InputError
 from mpdist.core.executor import Executor, Threads
 from mpdist.core.former import as_made
 from mpdist.core.oracles import UnboundedError
 from mpdist.core.parametric import Parametric
 from mpdist.core.progress import Progress, Snapshot, unfinished
-from mpdist.core.result import Result, Status, Step
+from mpdist.core.result import NO_CERTIFICATE, Result, Status, Step
+from mpdist.drivers.search import DriverSearch
 from mpdist.numerics.conditioning import hard_numbers
 from mpdist.point.checker import REFUTED
+from mpdist.proving.writer import obstacle, with_certificate
 from mpdist.scenarios.search import without_choice
 from mpdist.settings import Settings, SettingsKeywords
 from mpdist.solving.audit import refuting_plan, without_bounds
@@ -38,6 +44,7 @@ def solve(
     stop: Stop | None = None,
     on_step: Callable[[Step], None] | None = None,
     crew: Executor | None = None,
+    certificate: str | os.PathLike[str] | None = None,
     **settings: Unpack[SettingsKeywords],
 ) -> Result:
     """Finds a pool, and a bound on its error over the whole box. The keywords are `Settings`.
@@ -46,8 +53,29 @@ def solve(
     against `tmax`. `stop.request()`, from another thread, ends the run with what it has.
     `on_step` is called as the pool grows or its error falls. `crew` takes the independent solves
     for drivers or scenarios, in place of `threads`.
+
+    `certificate` names a file for the proof, which `verify` replays with no solver. It implies
+    `proof="exact"`. If none can be made, a warning says why, and `result.certificate` is None.
     """
-    return Run(problem, Settings.of(settings), resume, stop, crew).execute(on_step)
+    if certificate is None:
+        return Run(problem, Settings.of(settings), resume, stop, crew).execute(on_step)
+    if not isinstance(certificate, str | os.PathLike):
+        raise InputError(f"certificate must be the path of a file, not {certificate!r}")
+    path = Path(certificate)
+    if path.is_dir() or not path.parent.is_dir() or not os.access(path.parent, os.W_OK):
+        raise InputError(f"{path}: a certificate needs a file in a folder that can be written to")
+    run = Run(problem, Settings.of(settings), resume, stop, crew, certify=True)
+    if run.obstacle:
+        warnings.warn(NO_CERTIFICATE + run.obstacle, RuntimeWarning, stacklevel=2)
+    result = run.execute(on_step)
+    try:
+        if result.certificate is not None:
+            write_file(path, result.certificate)
+        elif not run.obstacle:
+            warnings.warn(f"{NO_CERTIFICATE}{result.why_no_certificate}", RuntimeWarning, 2)
+    except OSError as error:
+        warnings.warn(f"{error}; the proof is in result.certificate", RuntimeWarning, 2)
+    return result
 
 
 class Run:
@@ -60,8 +88,14 @@ class Run:
         resume: Result | None = None,
         stop: Stop | None = None,
         crew: Executor | None = None,
+        certify: bool = False,
     ) -> None:
         problem = as_made(problem, resume.pool, resume.fingerprint) if resume else problem
+        self.obstacle = obstacle(problem) if certify and isinstance(problem, Parametric) else None
+        """Why the certificate that `certify` asks for cannot be made, if that is known already."""
+        if certify and not self.obstacle:
+            settings = replace(settings, proof="exact")
+        self._certify = certify
         self._threads = Threads(settings.threads)
         self._problem, self._search = problem, search_for(problem, settings, crew or self._threads)
         self._builder = ResultBuilder(problem, self._search.name, self._search.settings.backend)
@@ -92,7 +126,8 @@ class Run:
             self._budget.restart(self._earlier_s[0])
             self._cpu_origin = time.process_time() - self._earlier_s[1]
             self._started.set()
-            return self._result(self._searched())
+            result = self._result(self._searched())
+            return self._with_certificate(result) if self._certify else result
 
     def snapshot(self) -> Result | None:
         """The run so far, fit to resume from; None until its clock has started."""
@@ -121,6 +156,13 @@ class Run:
             witnesses = (*snapshot.witnesses, plan)
             progress.publish(replace(without_bounds(snapshot), witnesses=witnesses))
         return unfinished(budget)
+
+    def _with_certificate(self, result: Result) -> Result:
+        self._progress.amend(stage="writing the certificate")
+        search, budget = self._search, self._budget
+        drivers = search if isinstance(search, DriverSearch) else None
+        result = with_certificate(self._problem, result, search.settings, budget, drivers)
+        return replace(result, wall_s=budget.spent, cpu_s=time.process_time() - self._cpu_origin)
 
     def _result(self, status: Status) -> Result:
         cpu_s, trace = time.process_time() - self._cpu_origin, tuple(self.trace)

@@ -77,6 +77,8 @@ class Coordinator:
             allowed = COMPILE_S
             if now is Phase.SOLVING:
                 allowed = max(0.0, spec.settings["tmax"] - progress["wall_s"]) + self._options.grace
+                if spec.settings.get("proof") == "exact":  # its certificate comes after the search
+                    allowed += spec.settings["tmax"]
             self._running[task], task.deadline = (spec, now), time.monotonic() + allowed
 
     def finish(self, task: Task, outcome: Outcome, where: Environment) -> None:

@@ -53,7 +53,7 @@ class Runner:
         usable = earlier if earlier and earlier.fingerprint == problem.fingerprint() else None
         self._facts |= {"sources": sources, "started_again": bool(earlier) and not usable}
         self._children_s = children_cpu_s()
-        self._run = Run(problem, job.settings, usable)
+        self._run = Run(problem, job.settings, usable, certify=job.settings.exact_only)
         return self._with_children(self._run.execute())
 
     def _with_children(self, result: Result) -> Result:

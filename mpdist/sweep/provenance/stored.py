@@ -1,11 +1,13 @@
 """Going back to stored runs, in this process: to repeat one, or to check their pools."""
 
 import json
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from mpdist.certificate.format import decode
 from mpdist.core.errors import InputError
 from mpdist.core.former import as_made
 from mpdist.core.parametric import Parametric
@@ -13,7 +15,7 @@ from mpdist.core.pool import Pool
 from mpdist.solving.verification import Checks, Verdict, verify_claim
 from mpdist.store.folder import Folder, StorageError
 from mpdist.store.parts import list_parts
-from mpdist.store.reader import complete_run_id, read_plan, read_pools, read_table
+from mpdist.store.reader import complete_run_id, read_certificate, read_plan, read_pools, read_table
 from mpdist.store.records import RunSpec
 from mpdist.sweep.keys import TARGET
 from mpdist.sweep.provenance.amending import relocated
@@ -90,7 +92,8 @@ def verify_folder(location: str, checks: Checks) -> Iterator[tuple[str, Verdict]
                     raise InputError("it is missing from the plan")
                 stored = StoredRun(plan[run["run_id"]], run, project)
                 problem = Instance.of(stored.spec, project).build()
-                verdict = _verdict(stored, problem, pool, checks)
+                proof = read_certificate(folder, run["run_id"])
+                verdict = _verdict(stored, problem, pool, checks, proof)
             except InputError as error:
                 verdict = Verdict([f"it cannot be checked: {error}"])
             finally:
@@ -98,14 +101,20 @@ def verify_folder(location: str, checks: Checks) -> Iterator[tuple[str, Verdict]
             yield run["run_id"], verdict
 
 
-def _verdict(stored: StoredRun, problem: Any, pool: Pool, checks: Checks) -> Verdict:
+def _verdict(
+    stored: StoredRun, problem: Any, pool: Pool, checks: Checks, proof: bytes | None
+) -> Verdict:
     run, config = stored.row, stored.spec.settings
     assert run
     problem = as_made(problem, pool, run["fingerprint"])
     if mismatch := stored.mismatch(problem):
         return Verdict([mismatch])
     claimed = replace(pool, abs_error=run["abs_error"])
-    verdict = verify_claim(problem, claimed, run["solutions"], checks)
+    verdict = verify_claim(
+        problem, claimed, run["solutions"], checks, None if proof is None else decode(proof)
+    )
+    if proof is None and config.get("proof") == "exact" and claimed.abs_error < math.inf:
+        verdict.faults.append(f"it has no certificate ({run['notes'] or 'the file is missing'})")
     if verdict.faults and not run["fingerprint"] and not config[TARGET].startswith("mpdist."):
         generator = name_of("generator", config)
         verdict.faults.append(f"{generator} may have changed, or may not have been repeatable")

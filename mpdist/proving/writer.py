@@ -1,0 +1,141 @@
+"""From a finished search to its result with a certificate, or with the reason that it has none."""
+
+import logging
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from mpdist.certificate.checker import Proved
+from mpdist.certificate.format import encode
+from mpdist.certificate.polyhedron import BITS, Refusal
+from mpdist.core.bound import Proof
+from mpdist.core.budget import Budget
+from mpdist.core.driven import DrivenProblem
+from mpdist.core.errors import InputError
+from mpdist.core.parametric import FINE, SLACK, Parametric
+from mpdist.core.pool import Pool
+from mpdist.core.result import NO_CERTIFICATE, Result, Status
+from mpdist.core.verdict import fitting_members
+from mpdist.drivers.search import MOST_DRIVERS, DriverSearch
+from mpdist.proving.box import BoxProof, Solve
+from mpdist.proving.prover import Prover, on_grid, rounded_up
+from mpdist.proving.regret import regret_steps
+from mpdist.settings import Settings
+
+LEAST_S, STOPPED_S = 2.0, 1.0
+"""The least time for deriving what is missing, and all of it after a request to stop."""
+TIME_SHARE = 0.4
+"""Of the search's time: what it gets if `tmax` leaves less."""
+VERTEX_SHARE = 0.2
+"""Of the time left: what one vertex gets if the pool is not certified."""
+
+log = logging.getLogger(__name__)
+
+
+def obstacle(problem: Parametric) -> str | None:
+    """Why this problem can have no certificate, if that is known before it is solved."""
+    model, rows = problem.model, problem.model.rows
+    data = [model.cost, [model.constant], model.lower, model.upper, problem.lower, problem.upper]
+    data += [rows.matrix.data, rows.lower, rows.upper]
+    if isinstance(problem, DrivenProblem):
+        if (count := len(problem.moving)) > MOST_DRIVERS:
+            return f"{count} drivers move, and an error is proved for at most {MOST_DRIVERS}"
+        data += [problem.exposure.data, problem.base, problem.constant]
+    numbers = np.concatenate(data)
+    if len(tiny := numbers[on_grid(numbers) != numbers]):
+        return (
+            f"the model holds {tiny[0]:g}, and a certificate's numbers are multiples of 2^-{BITS}"
+        )
+    return None
+
+
+def with_certificate(
+    problem: Parametric,
+    result: Result,
+    settings: Settings,
+    budget: Budget,
+    search: DriverSearch | None,
+) -> Result:
+    """The pool then claims no more than the certificate proves.
+
+    What a `search` over drivers has kept of its own proof is reused. That only saves time.
+    """
+    try:
+        return _proved(problem, result, settings, budget, search)
+    except (Refusal, InputError) as refusal:
+        reason = str(refusal)
+    except Exception as error:  # the pool must not be lost with it
+        log.exception("writing the certificate failed")
+        reason = f"writing it failed with {type(error).__name__}: {error}"
+    return replace(result, notes=(NO_CERTIFICATE + reason, *result.notes))
+
+
+def _proved(
+    problem: Parametric,
+    result: Result,
+    settings: Settings,
+    spent: Budget,
+    search: DriverSearch | None,
+) -> Result:
+    pool, certified = result.pool, result.status == Status.CERTIFIED
+    if reason := obstacle(problem):
+        raise Refusal(reason)
+    if not len(pool) or pool.abs_error == math.inf:
+        raise Refusal(f"the run proved no error ({result.status})")
+    seconds, stop = max(spent.left, TIME_SHARE * spent.spent, LEAST_S), spent.stop
+    if stop.requested:
+        budget, patience = Budget(STOPPED_S), Budget(2 * STOPPED_S)
+    else:
+        budget, patience = Budget(seconds, stop=stop), Budget(2 * seconds, stop=stop)
+    members = fitting_members(problem, pool)
+    problem = problem.suited_to(members[0], pool.abs_error)
+    prover = Prover(problem, pool, search.cuts if search else {}, patience)
+    try:
+        if pool.driven:
+            share, solves = 1.0 if certified else VERTEX_SHARE, _solves(search) if search else []
+            certificate, proved = BoxProof(prover, pool, solves, budget, share).steps()
+        else:
+            goal = settings if certified else None
+            certificate, proved = regret_steps(prover, problem, pool, goal, budget)
+    except Refusal as refusal:
+        raise Refusal(f"{refusal}{'; time ran out' * patience.expired}") from None
+    restated = _restated(pool, proved)
+    size = min(problem.size_range(member)[0] for member in members)
+    if certified and not _within_tolerance(restated, result, settings, size):
+        late = budget.spent > seconds / 2
+        cause = "in time; raise tmax" if late else "within its memory, or on these numbers"
+        error = f"{restated.abs_error:.6g}, and not {pool.abs_error:.6g},"
+        raise Refusal(f"mpdist's own tree could prove an error of only {error} {cause}")
+    curve = tuple((k, restated.abs_error if k == len(pool) else e) for k, e in result.curve)
+    return replace(result, pool=restated, curve=curve, certificate=encode(certificate))
+
+
+def _solves(search: DriverSearch) -> list[Solve]:
+    known, problem = search.known, search.known.problem
+    return [
+        Solve(problem.sign * known.scenario(t), bound + problem.offset, bound.derivation)
+        for t, bound in zip(known.points, known.records, strict=True)
+        if bound.derivation and bound < math.inf
+    ]
+
+
+def _restated(pool: Pool, proved: Proved) -> Pool:
+    """The weaker of each claim and what was proved. They mostly differ in the last digits."""
+    pointwise, reference = pool.pointwise_error, -rounded_up(-proved.reference_value) + 0.0
+    return replace(
+        pool,
+        abs_error=max(pool.abs_error, rounded_up(proved.abs_error)),
+        reference_value=float(np.minimum(pool.reference_value, reference)),
+        pointwise_error=pointwise if pointwise is None else max(pointwise, rounded_up(proved[2])),
+        proof=str(Proof.EXACT),
+    )
+
+
+def _within_tolerance(pool: Pool, result: Result, settings: Settings, size: float) -> bool:
+    """As in the search, a tolerance that is finer than the rows' own is met within theirs."""
+    if result.epsilon <= FINE * size:
+        return pool.abs_error <= max(result.epsilon, result.abs_error) + FINE * size
+    if settings.abs_tolerance is None:
+        return pool.rel_error <= max(settings.tolerance, result.rel_error * (1 + SLACK))
+    return pool.abs_error <= max(result.epsilon, result.abs_error) + SLACK * size
