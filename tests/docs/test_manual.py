@@ -21,6 +21,7 @@ def timeless(text):
         ("tutorial", "tutorial"),
         ("whatif", "tutorial"),
         ("models", "tutorial"),
+        ("tools", "tutorial"),
         ("drivers", "drivers"),
         ("scenarios", "drivers"),
         ("guarantee", "tutorial"),

@@ -185,7 +185,9 @@ def test_a_range_can_be_edited_once_the_exports_price_is_stated():
 
 def test_a_further_export_checks_that_costs_are_linear(tmp_path):
     model = (tmp_path / "nonlinear/model.lp").read_text()
-    table = "driver,base,lower,upper,model,model_at\nrate,2,2,12,nonlinear/rate_12.lp,12\n,,,,m7,7"
+    table = (
+        "driver,base,lower,upper,model,model_at\nrate,2,2,12,nonlinear/rate_12.lp,12\nRate,,,,m7,7"
+    )
     (tmp_path / "m7").write_text(model.replace("36.5557", "75.0091"))
     with pytest.raises(InputError, match=r"line 3: costs are not linear in 'rate'.*'build' is 75"):
         read("nonlinear/model.lp", drivers=text(table, "D.csv"))

@@ -48,6 +48,7 @@ def cost_in_oemof(model):
     flows = solph.processing.results(model)
     [demand] = (found for (_, to), found in flows.items() if str(to) == "demand")
     assert demand["sequences"]["flow"].sum() > 0
+    assert solph.Results(model).get("flow").notna().all().all()
     return pyo.value(model.objective)
 
 

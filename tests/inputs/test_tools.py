@@ -1,6 +1,7 @@
 """One small model in every tool: read, driven through its build function, and written back."""
 
 import itertools
+import re
 import subprocess
 import sys
 
@@ -20,6 +21,7 @@ from pyomo.gdp import Disjunct
 import mpdist
 from mpdist import InputError, InputWarning
 from mpdist.inputs.tools.probing import check_points, extracted
+from tests.support.shell import ROOT
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "error::mpdist.InputWarning")
 DRIVERS = {"gas": (30, 10, 80), "co2": (0, 0, 100)}
@@ -383,3 +385,16 @@ def test_no_tool_is_imported_until_its_model_is_given():
     tools = {"pypsa", "linopy", "pyomo", "pulp"}
     code = f"import sys, mpdist; mpdist.from_model; assert not {tools} & set(sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+@pytest.mark.slow
+def test_a_build_function_serves_in_a_sweeps_generator(sweep, tmp_path):
+    page = (ROOT / "docs" / "tools.md").read_text()
+    program, generator = re.findall(r"```python\n(.*?)```", page, re.S)
+    (tmp_path / "problem").mkdir()
+    (tmp_path / "heat.py").write_text(program.partition("problem =")[0] + generator)
+    (tmp_path / "problem" / "heat.yaml").write_text("_target_: heat.generator\nhighest_gas: 90\n")
+    sweep("run", "--config-dir", ".", "problem=heat", "problem.highest_gas=36,90", "out=out")
+    runs = mpdist.load_runs("out")
+    assert (len(runs), set(runs["status"])) == (2, {"certified"})
+    assert "2 of 2 pools verified" in sweep("verify", "out", "--samples=2").out

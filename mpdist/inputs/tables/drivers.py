@@ -10,7 +10,7 @@ import numpy as np
 
 from mpdist.core.arrays import Bools, Floats
 from mpdist.core.errors import InputError, suggest
-from mpdist.core.names import Names
+from mpdist.core.names import Names, caseless
 from mpdist.inputs.reading import Reading
 from mpdist.inputs.source import Source, is_file
 from mpdist.inputs.tables.headed import (
@@ -107,6 +107,10 @@ class DriverTable:
         ):
             driver = Driver(name, base, lower, upper, variables, where)
             first = found.get(name or next(reversed(found), ""))
+            if further[at] and first is None:
+                first = next(
+                    (d for d in found.values() if caseless(d.name) == caseless(name)), None
+                )
             repeated = first and (first.base, first.lower, first.upper) == (base, lower, upper)
             if further[at] or (name and repeated and files[at] and prices[at] is not None):
                 if first is None:

@@ -86,6 +86,8 @@ def write(source: Any, plan: Callable[[Model], Floats]) -> None:
     for variable, value in zip(variables, plan(extract.model).tolist(), strict=True):
         if not variable.fixed:
             variable.set_value(value, skip_validation=True)
+    if getattr(source, "solver_results", {}) is None:  # oemof's `Results` looks into it
+        source.solver_results = {}
 
 
 def _read(source: Any) -> tuple[Extract, list[Any]]:
