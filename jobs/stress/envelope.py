@@ -101,12 +101,13 @@ def faults(
 
 def check(seed: int, tally: Counter[str]) -> Iterator[str]:
     odd, rng = ["huge", "rounded", "", "", ""][seed % 5], np.random.default_rng([seed, 2])
-    case = make_case(seed, odd)
+    # A case's number sets how many drivers it has. Five or six are slow, and come seldom.
+    case = make_case(6 * seed + (seed % 4 if seed % 37 else 4 + seed % 2), odd)
     problem, model = case.problem, case.problem.model
     box = np.array(list(itertools.product(*zip(problem.lower, problem.upper, strict=True))))
     optima = case.values(box).max(axis=1)
     size = float(np.abs(optima).min()) or 1.0
-    rmax = int(rng.choice([1, 2, 4, 6]))
+    rmax = int(rng.choice([1, 2, 4, 8])) if len(problem.names) < 5 else 2
     result = mpdist.solve(problem, abs_tolerance=0.02 * size, rmax=rmax, tmax=10)
     if not len(result.pool):
         tally["no pool"] += 1

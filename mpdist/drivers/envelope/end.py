@@ -52,8 +52,8 @@ class End:
         """`limit` is an exact bound on every plan. A `whole` quantity takes only whole values."""
         self.quantity, self.way, self._levels, self._whole = quantity, way, levels, whole
         self.best: Attained | None = None
-        self.rewards = defaultdict[int, list[float]](list)
-        """Those that were tried at each vertex."""
+        self.rewards = defaultdict[int, dict[float, bool]](dict)
+        """Those that were tried at each vertex, and whether each gave a bound."""
         self.attempts, self.finished = Counter[int](), Counter[int]()
         """The constrained solves at each vertex, and those that ended within their time."""
         self.stalled = -math.inf
@@ -75,7 +75,7 @@ class End:
         """No near-optimal plan has more."""
         value = max(float(self._upper.max()), self.found)
         needed = [bound for at, bound in self._solved.items() if self._relaxed[at] > value]
-        return Bound(value, weakest(*needed) if needed else Proof.EXACT)
+        return Bound(value, weakest(*needed)) if needed else exact(value)
 
     def upper(self, vertex: int) -> float:
         """The bound at one vertex."""
@@ -103,9 +103,9 @@ class End:
         heapq.heappush(self._queue, (-self._upper[vertex], vertex))
 
     def record_probe(self, vertex: int, reward: float, bound: float) -> None:
-        """Only an exact bound is kept, since others are derived from it."""
-        self.rewards[vertex].append(reward)
-        if bound < math.inf and Bound.of(bound).evidence == Proof.EXACT:
+        """A probe's bound is exact."""
+        self.rewards[vertex][reward] = bound < math.inf
+        if bound < math.inf:
             self._probes.append(probe := Probed(vertex, reward, float(bound)))
             self._lower(vertex, self._implied(vertex, np.ones(1), np.array([probe])))
 
@@ -145,7 +145,7 @@ class End:
         """From a mean of probes whose point is the vertex's."""
         terms = weights * (probes[:, 2] - self._levels.level[vertex])
         excess = terms.sum() + (2 * len(terms) + 8) * EPSILON * np.abs(terms).sum()
-        return exact(excess / (weights @ probes[:, 1]))
+        return float(excess / (weights @ probes[:, 1]))
 
     def _interpolated(self, vertex: int, budget: Budget) -> float:
         """The best such mean is a small LP's solution, which is checked here."""

@@ -16,7 +16,6 @@ import numpy as np
 from scipy import sparse
 
 from mpdist.core.arrays import Floats
-from mpdist.core.bound import Bound
 from mpdist.core.budget import Budget
 from mpdist.core.driven import DrivenProblem
 from mpdist.core.executor import Executor
@@ -24,15 +23,14 @@ from mpdist.core.model import FEASIBILITY
 from mpdist.core.parametric import SLACK, Solution
 from mpdist.drivers.envelope.end import Attained, End
 from mpdist.drivers.envelope.levels import Levels
-from mpdist.drivers.envelope.worker import Constrained, Probe, Worker
+from mpdist.drivers.envelope.worker import Answer, Constrained, Probe, Worker
 from mpdist.numerics.duality import Box, Inequalities, implied_box
 from mpdist.numerics.formulation import Formulation
 from mpdist.numerics.proved_lp import rows_of
 from mpdist.point.queue import PATIENCE_S, POLL_S
-from mpdist.point.request import SolveResult
 from mpdist.settings import Settings
 
-MOST_PROBES, MOST_SOLVES = 24, 3
+MOST_PROBES, MOST_FAILURES, MOST_SOLVES = 24, 3, 3
 """At one vertex, for one end."""
 STEP = 4.0
 """A reward is at most this factor outside those already tried at its vertex."""
@@ -95,8 +93,8 @@ class EnvelopeSearch:
         on_step: Callable[[EnvelopeStep], None] | None = None,
     ) -> None:
         """Until every end is within the gap of a plan, or stalls, or the budget expires."""
-        crew.open(functools.partial(Worker, self._problem, self._weights, settings, budget.stop))
-        waiting: dict[futures.Future[SolveResult], tuple[End, int, Probe | Constrained]] = {}
+        crew.open(functools.partial(Worker, self._problem, settings, budget.stop))
+        waiting: dict[futures.Future[Answer], tuple[End, int, Probe | Constrained]] = {}
         turns, patience = deque(self.ends), PATIENCE_S
         while patience > 0:
             while len(waiting) < max(crew.size, 1) and (job := self._next(turns, crew, budget)):
@@ -166,18 +164,12 @@ class EnvelopeSearch:
         gap = RELAXATION_GAP * size if mixture.amount > target and not self._linear else 0.0
         if end.attempts[vertex] or len(tried) >= MOST_PROBES or upper - mixture.amount <= gap:
             return None
-        if not tried:
-            # As if the whole slack bought a tenth more of the quantity.
-            reward = end.nearest_reward(vertex) or 10 * self._levels.spare[vertex] / size
-        elif upper == math.inf:  # the LP was unbounded
-            reward = min(tried) / STEP**2
-        else:
-            reward = min(max(mixture.reward, min(tried) / STEP), max(tried) * STEP)
-        if not 0 < reward < math.inf or np.isclose(reward, tried, rtol=1e-9, atol=0).any():
+        # At first, as if the whole slack bought a tenth more of the quantity.
+        first = end.nearest_reward(vertex) or 10 * self._levels.spare[vertex] / size
+        reward = _next_reward(tried, mixture.reward) if tried else first
+        if not 0 < reward < math.inf or np.isclose(reward, [*tried], rtol=1e-9, atol=0).any():
             return None
-        rewards = np.zeros(len(self._sizes))
-        rewards[end.quantity] = end.way * reward
-        return Probe(self._levels.f[vertex], rewards, budget.left)
+        return Probe(self._levels.f[vertex], reward, end.way * self._row(end.quantity), budget.left)
 
     def _constrained(self, end: End, vertex: int, crew: Executor, budget: Budget) -> Constrained:
         spare, amounts = (column[self._plans] for column in self._at(end, vertex))
@@ -191,40 +183,37 @@ class EnvelopeSearch:
         f, level = self._levels.f[vertex], self._levels.level[vertex]
         return Constrained(f, level, end.way * self._row(end.quantity), known, gap, enough, seconds)
 
-    def _record(self, end: End, vertex: int, task: Probe | Constrained, found: SolveResult) -> None:
+    def _record(self, end: End, vertex: int, task: Probe | Constrained, found: Answer) -> None:
         self._solves += 1
         if isinstance(task, Probe):
-            end.record_probe(vertex, abs(task.rewards[end.quantity]), found.bound)
+            end.record_probe(vertex, task.reward, found.bound)
         else:
-            end.record_solve(vertex, Bound.of(found.bound))
+            end.record_solve(vertex, found.bound)
             end.attempts[vertex] += 1
             end.finished[vertex] += not found.cut_short
-        if found.solution:
-            point = self._problem.vector(found.solution)
-            plan = self._problem.solution(point)
-            if plan:
+        if (point := found.point) is not None:
+            if plan := self._problem.solution(point):
                 self._offer(plan)
             if not plan or not np.allclose(self._problem.vector(plan), point):
-                self._keep(found.solution)
+                self._keep(point)
         if self._linear and (mixture := self._mixture(end, vertex)).amount > end.found:
             a, b = (self._problem.vector(self._points[k]) for k in mixture[1:3])
             if plan := self._problem.solution(a + mixture.share * (b - a)):
                 self._attain(plan)
-        endless = found.unbounded and isinstance(task, Constrained)
-        if endless or end.finished[vertex] >= MOST_SOLVES:
+        if found.unbounded or end.finished[vertex] >= MOST_SOLVES:
             end.stalled = max(end.stalled, end.upper(vertex))
         else:
             end.put_back(vertex)
 
-    def _keep(self, solution: Solution) -> None:
-        problem, point = self._problem, self._problem.vector(solution)
-        row = np.r_[problem.gain @ point, problem.slopes(point), self._weights @ point]
-        self._points.append(solution)
-        self._table = np.vstack([self._table, row])
+    def _keep(self, point: Floats) -> None:
+        used, y = np.flatnonzero(point), self._problem.slopes(point)
+        profit = float(self._problem.gain @ point)
+        self._points.append(Solution(used, point[used], y, profit))
+        self._table = np.vstack([self._table, np.r_[profit, y, self._weights @ point]])
 
     def _offer(self, plan: Solution) -> None:
         self._plans.append(len(self._points))
-        self._keep(plan)
+        self._keep(self._problem.vector(plan))
         self._attain(plan)
 
     def _attain(self, plan: Solution) -> None:
@@ -267,3 +256,18 @@ class EnvelopeSearch:
                 break
             best = mixed
         return best
+
+
+def _next_reward(tried: dict[float, bool], wanted: float) -> float:
+    """`wanted`, kept near the rewards tried and below any at which the LP was unbounded.
+
+    0 once there is no room left below those.
+    """
+    failed = [reward for reward, bounded in tried.items() if not bounded]
+    ceiling = min(failed, default=math.inf)
+    if not (below := [reward for reward in tried if reward < ceiling]):
+        return ceiling / 2 ** len(failed) if len(failed) < MOST_FAILURES else 0.0
+    reward = min(max(wanted, min(below) / STEP), max(below) * STEP)
+    if reward < ceiling:
+        return reward
+    return math.sqrt(max(below) * ceiling) if len(failed) < MOST_FAILURES else 0.0

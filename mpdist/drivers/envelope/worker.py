@@ -1,4 +1,4 @@
-"""The two kinds of solve that bound a quantity at one vertex. Each goes through a `PointSolver`."""
+"""The two kinds of solve that bound a quantity at one vertex."""
 
 import math
 from dataclasses import dataclass, replace
@@ -8,25 +8,27 @@ import numpy as np
 from scipy import sparse
 
 from mpdist.core.arrays import Floats
-from mpdist.core.bound import Bound
-from mpdist.core.budget import Stop
+from mpdist.core.bound import NO_BOUND, Bound
+from mpdist.core.budget import Budget, Stop
 from mpdist.core.driven import DrivenProblem
-from mpdist.core.model import FEASIBILITY, Rows
+from mpdist.core.model import Rows
 from mpdist.core.parametric import Solution
-from mpdist.point.request import Depth, SolveRequest, SolveResult
+from mpdist.numerics.formulation import Formulation
+from mpdist.numerics.proved_lp import ProvedLp
+from mpdist.numerics.warm_start import WarmStarts
+from mpdist.point.checker import exact
+from mpdist.point.request import Depth, SolveRequest
 from mpdist.point.solver import PointSolver
 from mpdist.settings import Settings
-
-PROBE_GAP = 1e-3
-"""It does not loosen an LP's bound. With none, what the rows' room is worth would be forgiven."""
 
 
 @dataclass(frozen=True)
 class Probe:
-    """A Lagrangian relaxation: the LP at the scenario f, with a reward on each quantity."""
+    """A Lagrangian relaxation: the LP at the scenario f, with a reward on `weights @ x`."""
 
     f: Floats
-    rewards: Floats
+    reward: float
+    weights: Floats
     seconds: float
 
 
@@ -43,48 +45,40 @@ class Constrained:
     seconds: float
 
 
+@dataclass(frozen=True)
+class Answer:
+    """A bound on the task's objective, and the best point, which a probe leaves unchecked."""
+
+    bound: Bound = NO_BOUND
+    point: Floats | None = None
+    unbounded: bool = False
+    cut_short: bool = False
+
+
 class Worker:
     """Probes differ only in their costs, so they share one warm LP."""
 
-    def __init__(
-        self, problem: DrivenProblem, weights: sparse.csr_array, settings: Settings, stop: Stop
-    ) -> None:
-        self._problem, self._weights = problem, weights
-        self._settings, self._stop = settings, stop
+    def __init__(self, problem: DrivenProblem, settings: Settings, stop: Stop) -> None:
+        self._problem, self._settings, self._stop = problem, settings, stop
 
-    def __call__(self, task: Probe | Constrained) -> SolveResult:
-        """A `Probe`'s solution is a point of the LP relaxation, and need not be a plan."""
-        if isinstance(task, Probe):
-            f = np.concatenate([task.f, task.rewards])
-            found = self._relaxation(SolveRequest(f, Depth.RELAXED, task.seconds, gap=PROBE_GAP))
-        else:
-            found = self._constrained(task)
-        bound = Bound.of(found.bound)
-        return replace(found, bound=bound.implying(bound.value), cuts=())
+    def __call__(self, task: Probe | Constrained) -> Answer:
+        return self._probe(task) if isinstance(task, Probe) else self._constrained(task)
 
     @cached_property
-    def _relaxation(self) -> PointSolver:
-        """Of the problem without integrality, and with each quantity's reward as a driver."""
-        problem, model, none = self._problem, self._problem.model, np.zeros(self._weights.shape[0])
-        continuous = replace(
-            model,
-            lower=np.where(model.integer, np.ceil(model.lower - FEASIBILITY), model.lower),
-            upper=np.where(model.integer, np.floor(model.upper + FEASIBILITY), model.upper),
-            integer=np.zeros(len(model), bool),
-        )
-        rewarded = DrivenProblem(
-            continuous,
-            [str(at) for at in range(len(problem.names) + len(none))],
-            np.r_[problem.base, none],
-            np.r_[problem.lower, none],
-            np.r_[problem.upper, none],
-            sparse.hstack([problem.exposure, self._weights.T]),
-            np.r_[problem.constant, none],
-        )
-        rewarded.unit = problem.unit
-        return PointSolver(rewarded, replace(self._settings, backend="auto"), self._stop)
+    def _relaxation(self) -> tuple[ProvedLp, WarmStarts]:
+        lp = ProvedLp(Formulation(self._problem).model)
+        return lp, WarmStarts(lp.solver)
 
-    def _constrained(self, task: Constrained) -> SolveResult:
+    def _probe(self, task: Probe) -> Answer:
+        (lp, starts), budget = self._relaxation, Budget(task.seconds, stop=self._stop)
+        costs, constant = self._problem.objective(task.f)
+        lp.set_cost(costs + task.reward * task.weights, constant)
+        if (result := starts.solve(lp.cost, budget)).point is None:
+            return Answer()
+        result, proof = lp.settle(result, budget)
+        return Answer(exact(proof.bound), result.point)
+
+    def _constrained(self, task: Constrained) -> Answer:
         costs, constant = self._problem.objective(task.f)
         side = task.level - constant
         sizes = np.abs(np.r_[costs, side])
@@ -98,4 +92,7 @@ class Worker:
         request = SolveRequest(
             np.zeros(1), Depth.PROOF, task.seconds, known, abs_gap=task.abs_gap, enough=task.enough
         )
-        return PointSolver(problem, self._settings, self._stop)(request)
+        found = PointSolver(problem, self._settings, self._stop)(request)
+        bound = Bound.of(found.bound).implying(found.bound)  # its derivation need not travel
+        point = problem.vector(found.solution) if found.solution else None
+        return Answer(bound, point, found.unbounded, found.cut_short)
