@@ -2,10 +2,10 @@
 
     python -m jobs.stress.envelope [--cases 300] [--first 0] [--as-large]
 
-The models are those of the stress job for drivers, whose extreme points can all be listed. For each
-setting of the integers, the most of a quantity above a level of value is at an extreme point, or on
-a segment between two. The prices come from solving every system that could give a region's corner.
-It exits with 1 on any fault.
+The models have billions, rounded data, huge ranges, big-M rows, penalties and free variables, and
+their extreme points can all be listed. For each setting of the integers, the most of a quantity
+above a level of value is at an extreme point, or on a segment between two. The prices come from
+solving every system that could give a region's corner. It exits with 1 on any fault.
 """
 
 import itertools
@@ -21,12 +21,34 @@ import pandas as pd
 import mpdist
 from jobs.stress.bounds import stress
 from jobs.stress.drivers import Case, corners, make_case
+from jobs.stress.exact import FAR, KINDS, extreme_points, hard_model
 from mpdist.core.arrays import Floats
 
 ROUNDING = 1e-8
 """Of a plan's value, as a share of its terms."""
 AGREEMENT = 1e-5
 """Between a finished end and enumeration, as a share of the quantity's terms."""
+
+
+def case_of(seed: int) -> tuple[str, Case]:
+    """A kind of model, and one of that kind."""
+    if seed % 3:
+        odd = ["huge", "rounded", "", "", ""][seed % 5]
+        drivers = 1 + (seed % 4 if seed % 37 else 4 + seed % 2)  # five or six are slow
+        return odd or "rescaled or ordinary", make_case(6 * seed + drivers - 1, odd)
+    rng, kind, count = np.random.default_rng(seed), KINDS[seed // 3 % len(KINDS)], 1 + seed % 2
+    model = hard_model(rng, kind)
+    exposure = model.cost[:, None] * rng.choice([0, 0.4, -0.3], (len(model), count))
+    names, base = ["a", "b"][:count], np.ones(count)
+    problem = mpdist.DrivenProblem(model, names, base, 0 * base, 2 * base, exposure)
+    return kind, Case(problem, np.array(extreme_points(model), float))
+
+
+def reach_of(case: Case) -> Floats:
+    """Each variable's largest magnitude at an extreme point, or 1 if it is always 0."""
+    sizes = np.abs(case.points)
+    most = sizes[sizes.max(axis=1) < FAR / 1e3].max(axis=0)
+    return np.where(most > 0, most, 1.0)
 
 
 def pairs_of(case: Case) -> Floats:
@@ -69,7 +91,7 @@ def faults(
     def levels(at: Floats, best: Floats, rounding: float) -> Floats:
         costs = np.abs(problem.model.cost) + np.abs(at - problem.base) @ abs(problem.exposure).T
         winners = case.points[case.values(at).argmax(axis=1)]
-        terms = (costs * winners).sum(axis=1) + np.abs(best) + abs(problem.model.constant)
+        terms = (costs * np.abs(winners)).sum(axis=1) + np.abs(best) + abs(problem.model.constant)
         terms += np.abs(at) @ np.abs(problem.constant)
         return np.asarray(best - slack * np.abs(best) - amount - rounding * terms)
 
@@ -77,7 +99,7 @@ def faults(
         return np.asarray((problem.sign * (pool.base + at @ pool.y.T)).max(axis=1))
 
     ways = np.vstack([-weights, weights])
-    amounts, sizes = case.points @ ways.T, np.abs(ways) @ problem.model.upper
+    amounts, sizes = case.points @ ways.T, np.abs(ways) @ reach_of(case)
     bounds, found = (np.r_[-table[f"least{k}"], table[f"most{k}"]] for k in ("", "_found"))
     # The optimum is never below the pool's best, so this holds every near-optimal plan.
     inner = extremes(case, amounts, prices, levels(prices, pools_best(prices), 0.0))
@@ -100,9 +122,7 @@ def faults(
 
 
 def check(seed: int, tally: Counter[str]) -> Iterator[str]:
-    odd, rng = ["huge", "rounded", "", "", ""][seed % 5], np.random.default_rng([seed, 2])
-    # A case's number sets how many drivers it has. Five or six are slow, and come seldom.
-    case = make_case(6 * seed + (seed % 4 if seed % 37 else 4 + seed % 2), odd)
+    (kind, case), rng = case_of(seed), np.random.default_rng([seed, 2])
     problem, model = case.problem, case.problem.model
     box = np.array(list(itertools.product(*zip(problem.lower, problem.upper, strict=True))))
     optima = case.values(box).max(axis=1)
@@ -114,7 +134,7 @@ def check(seed: int, tally: Counter[str]) -> Iterator[str]:
         return
     weights = rng.choice([0, 0, 1, 1, -1, 0.37, 1e4], (2, len(model)))
     weights[0, seed % len(model)] = 1
-    weights[1] = weights[0] * model.integer if seed % 3 == 0 else weights[1] / model.upper
+    weights[1] = weights[0] * model.integer if rng.random() < 0.3 else weights[1] / reach_of(case)
     wanted = {f"q{k}": dict(zip(model.names, row, strict=True)) for k, row in enumerate(weights)}
     options: dict[str, Any] = {"slack": float(rng.choice([0, 0.01, 0.01, 0.05, 0.3]))}
     options |= {"threads": 1 + int(rng.random() < 0.1), "stop": (stop := mpdist.Stop())}
@@ -129,7 +149,7 @@ def check(seed: int, tally: Counter[str]) -> Iterator[str]:
             tally["cut short, then run again"] += 1
             options |= {"stop": None, "on_step": None}
             tables.append(mpdist.envelope(problem, result.pool, wanted, **options))
-    tally.update([f"{odd or 'ordinary'} models", "MILPs" if model.integer.any() else "LPs"])
+    tally.update([f"{kind} models", "MILPs" if model.integer.any() else "LPs"])
     tally.update([f"pool {result.status}", *(f"proof {label}" for label in tables[-1]["proof"])])
     tally["the optimum changes sign"] += int(optima.min() < 0 < optima.max())
     tally["quantities not tight"] += int((~tables[-1]["tight"]).sum())

@@ -19,6 +19,7 @@ COMMANDS = {
     "query": "choose the pool's best plan for given costs",
     "ranges": "show how far each price can move before the best plan changes",
     "compare": "list the decisions that all plans share, or their quantities, or how two differ",
+    "envelope": "bound quantities over every near-optimal plan, at any prices in the ranges",
     "evaluate": "measure a pool's loss in given scenarios, against fresh solves",
     "verify": "check a pool, or every pool in a results folder",
     "run": "run a sweep on Ray; the same command again resumes it",

@@ -52,8 +52,8 @@ class Decision(NamedTuple, Generic[_Index, _Value, _Flag]):
 class Pool:
     """A few plans, of which the best is within `abs_error` of the optimum anywhere in the box.
 
-    The box is `lower` to `upper`. Plans are numbered from 0, and `members` holds their non-zero
-    variables. Plan k is worth `base[k] + y[k] @ prices`.
+    The box is `lower` to `upper`. They are numbered from 0, and `members` holds their non-zero
+    variables. Member k is worth `base[k] + y[k] @ prices`.
     """
 
     names: list[str]
@@ -136,7 +136,7 @@ class Pool:
         return Series(self.known_variables)
 
     def values(self, k: int) -> "pd.Series[float]":
-        """The value of every variable in plan k, by name, zeros included."""
+        """The value of every variable in member k, by name, zeros included."""
         import pandas as pd
 
         plan, names = self.plan(k), self.known_variables
@@ -156,7 +156,7 @@ class Pool:
         importlib.import_module("mpdist.inputs.tools.applying").apply(self, k, model)
 
     def quantities(self, wanted: "Wanted | None" = None) -> "pd.DataFrame":
-        """A row for each plan, and a column for each weighted sum of variables.
+        """A row for each member, and a column for each weighted sum of variables.
 
         `wanted` maps each quantity's name to a pattern, to a list of them, or to
         `{pattern: coefficient}`. Only * and ? are wild. Without it, the quantities are the
@@ -165,7 +165,7 @@ class Pool:
         import pandas as pd
 
         sums = self.sums(wanted)
-        index = pd.RangeIndex(len(self), name="plan")
+        index = pd.RangeIndex(len(self), name="member")
         return pd.DataFrame(sums.of(self.members), index, sums.names)
 
     def sums(self, wanted: "Wanted | None" = None) -> "Quantities":
@@ -183,9 +183,9 @@ class Pool:
             raise
 
     def along(self, name: str, wanted: "Wanted | None" = None, f: Any = None) -> "pd.DataFrame":
-        """The best plans in turn as one price crosses its range, and the others stay at `f`.
+        """The best members in turn as one price crosses its range, and the others stay at `f`.
 
-        A row has the `plan`, the prices `from` and `to` which it is the best, its `exposure` to
+        A row has the `member`, the prices `from` and `to` which it is the best, its `exposure` to
         this price, its `value_without` what that price charges, and the `wanted` quantities.
         """
         import pandas as pd
@@ -195,14 +195,14 @@ class Pool:
         self._require_members()
         j, prices = self.names.index(name), self._one_scenario(f)
         rows = self.lines(prices)[j].stretches(float(self.lower[j]), float(self.upper[j]))
-        table = pd.DataFrame(rows, columns=["plan", "from", "to"])
-        plans, others = table["plan"].to_numpy(), np.arange(len(prices)) != j
+        table = pd.DataFrame(rows, columns=["member", "from", "to"])
+        plans, others = table["member"].to_numpy(), np.arange(len(prices)) != j
         table["exposure"] = self.y[plans, j]
         table["value_without"] = self.base[plans] + self.y[plans] @ (prices * others)
         if wanted is None:
             return table
         refuse_clashes(wanted, table)
-        return table.join(self.quantities(wanted), on="plan")
+        return table.join(self.quantities(wanted), on="member")
 
     def unknown(self, name: str) -> str:
         """The complaint about a name that is not one of `names`."""

@@ -2,14 +2,19 @@
 
 import math
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from mpdist.core.pool import Pool
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 ROUNDING = 1e-8
 """A relative error this small comes from the room that rows allow, and is called rounding."""
 LARGE_ERROR = 0.05
 """Above this relative error, what the plans share says too little about the optimum."""
+MOST_STATED = 6
+"""Quantities in one sentence."""
 
 
 class Evidence(NamedTuple):
@@ -136,3 +141,30 @@ def margin_notes(pool: Pool) -> list[str]:
             "prices: an LP's optimal plan usually changes in many smaller steps."
         )
     return notes
+
+
+def envelope_slack(table: "pd.DataFrame") -> str:
+    """How near to optimal the plans of `mpdist.envelope`'s table are, such as 1% or 2,500."""
+    if "abs_slack" in table:
+        return figure(table["abs_slack"].iloc[0])
+    return f"{figure(100 * table['slack'].iloc[0])}%"
+
+
+def envelope_statements(table: "pd.DataFrame") -> list[str]:
+    """That table in a sentence, led by its weakest label, and another if an end is unfinished."""
+    ends = [
+        f"{name} from {figure(least, 4, -1)} to {figure(most, 4, 1)}"
+        for name, least, most in table[["least", "most"]].head(MOST_STATED).itertuples()
+    ]
+    strongest_first = [*_EVIDENCE.values(), _UNLABELLED]
+    words = max((evidence(str(label)) for label in table["proof"]), key=strongest_first.index)
+    lines = [
+        f"{words.lead}: at any prices within their ranges, any plan within "
+        f"{envelope_slack(table)} of optimal has {'; '.join(ends)}."
+    ]
+    if loose := [str(name) for name, tight in table["tight"].items() if not tight]:
+        lines.append(
+            f"No plan was found at an end of {', '.join(loose)}, so its true range may be less. "
+            "A longer tmax may close it, unless the model leaves that quantity unbounded."
+        )
+    return lines

@@ -9,7 +9,14 @@ from mpdist.core.estimate import CONFIDENCE, Estimate
 from mpdist.core.pool import Pool
 from mpdist.core.quantities import Wanted
 from mpdist.core.text import counted
-from mpdist.core.wording import deciding_now, error_statement, evidence, figure, margin_notes
+from mpdist.core.wording import (
+    deciding_now,
+    envelope_statements,
+    error_statement,
+    evidence,
+    figure,
+    margin_notes,
+)
 from mpdist.report.map_data import in_natural_order, map_data, ranked_axes
 from mpdist.report.page import Abridged, Page, Section
 from mpdist.report.pool_figures import loss_rows, pool_charts, win_shares
@@ -44,7 +51,7 @@ def pool_page(
     tables = [_quantities(pool, shown)] if shown.names else []
     leading = []
     if shown.envelope is not None:
-        findings.append(_enveloped(shown.envelope))
+        findings += envelope_statements(shown.envelope)
         tables.append(_envelope(shown.envelope))
         leading += [envelope_chart(shown, shown.envelope)] if figures else []
     if pool.estimate:
@@ -98,24 +105,14 @@ def _quantities(pool: Pool, shown: Shown) -> Section:
     table["least"], table["most"] = values.min(axis=0), values.max(axis=0)
     text = (
         f"In the pool's best plan at the {today.replace('_', ' ')}, and the least and most in any "
-        "of its plans. `mpdist envelope` bounds them over all near-optimal plans."
+        "of its plans."
     )
+    if shown.envelope is None and pool.driven:
+        text += " The command mpdist envelope bounds them over all near-optimal plans."
     if shown.named:
         return _section("quantities", "Quantities", text, table)
     text += " A * stands for a sum. Name your own sums with --quantities."
     return _section("quantities", "Families of variables", text, table)
-
-
-def _enveloped(rows: pd.DataFrame) -> str:
-    ends = [
-        f"{name} from {figure(least, 4, -1)} to {figure(most, 4, 1)}"
-        for name, least, most in rows[["least", "most"]].head(6).itertuples()
-    ]
-    words = max((evidence(str(label)) for label in rows["proof"]), key=lambda w: not w.proved)
-    return (
-        f"{words.lead}: whatever the prices are within their ranges, any plan within "
-        f"{figure(100 * rows['slack'].iloc[0])}% of optimal has {'; '.join(ends)}."
-    )
 
 
 def _envelope(rows: pd.DataFrame) -> Section:

@@ -13,11 +13,11 @@ from mpdist.core.decisions import NOISE
 from mpdist.core.errors import InputError
 from mpdist.core.pool import Pool
 from mpdist.core.quantities import Wanted
-from mpdist.core.wording import figure
+from mpdist.core.wording import envelope_slack, figure
 from mpdist.report.style import COLOURS, Chart, chart, new_axes, plain, plain_ticks
 
 MOST_CURVES, MOST_BARS = 4, 24
-_ENVELOPE = ["least", "most", "least_found", "most_found", "pool_least", "pool_most", "slack"]
+_ENVELOPE = ["least", "most", "least_found", "most_found", "pool_least", "pool_most"]
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,9 @@ def _fitting(envelope: pd.DataFrame, names: list[str], values: Floats) -> pd.Dat
     labels = [str(label) for label in envelope.index]
     envelope = envelope.set_axis([n if n in names else n.removeprefix("'") for n in labels])
     try:
-        rows = envelope.loc[names, [*_ENVELOPE, "proof"]].astype(dict.fromkeys(_ENVELOPE, float))
+        numbers = [*_ENVELOPE, "abs_slack" if "abs_slack" in envelope else "slack"]
+        rows = envelope.loc[names, [*numbers, "proof", "tight"]]
+        rows = rows.astype(dict.fromkeys(numbers, float))
     except (KeyError, ValueError) as error:
         raise InputError(f"the envelope does not hold these quantities: {error}") from None
     ends = np.c_[values.min(axis=0), values.max(axis=0)]
@@ -81,7 +83,7 @@ def quantity_charts(pool: Pool, shown: Shown, axes: list[int]) -> Iterator[Chart
         column = shown.values[:, q]
         paths = {j: pool.along(pool.names[j]) for j in axes}
         priced = next((j for j in axes if _proportional(column, pool.y[:, j])), None)
-        swing = {j: np.ptp(column[path["plan"]]) for j, path in paths.items()}
+        swing = {j: np.ptp(column[path["member"]]) for j, path in paths.items()}
         j = priced if priced is not None and swing[priced] else max(swing, key=swing.__getitem__)
         yield _curve(pool, shown, q, j, paths[j])
         if j == priced and swing[j] and pool.driven:
@@ -100,7 +102,9 @@ def _proportional(quantity: Floats, exposure: Floats) -> bool:
 def _curve(pool: Pool, shown: Shown, q: int, j: int, path: pd.DataFrame) -> Chart:
     axes = new_axes(plain(pool.names[j]), plain(shown.names[q]))
     edges = [*path["from"], path["to"].iloc[-1]]
-    axes.stairs(shown.values[path["plan"], q], edges, baseline=None, color=COLOURS[0], linewidth=2)
+    axes.stairs(
+        shown.values[path["member"], q], edges, baseline=None, color=COLOURS[0], linewidth=2
+    )
     axes.set_xlim(edges[0], edges[-1])
     plain_ticks(axes)
     caption = (
@@ -113,9 +117,9 @@ def _curve(pool: Pool, shown: Shown, q: int, j: int, path: pd.DataFrame) -> Char
 def _tradeoff(pool: Pool, shown: Shown, q: int, j: int, path: pd.DataFrame) -> Chart:
     what, price = "value" if pool.maximize else "cost", pool.names[j]
     axes = new_axes(plain(shown.names[q]), plain(f"{what} without {price}"))
-    points = shown.values[path["plan"], q], path["value_without"]
+    points = shown.values[path["member"], q], path["value_without"]
     axes.plot(*points, marker="o", color=COLOURS[0], linestyle=":")
-    for plan, x, y in zip(path["plan"], *points, strict=True):
+    for plan, x, y in zip(path["member"], *points, strict=True):
         axes.annotate(str(plan), (x, y), xytext=(5, 4), textcoords="offset points", fontsize=9)
     plain_ticks(axes)
     caption = (
@@ -130,7 +134,7 @@ def envelope_chart(shown: Shown, rows: pd.DataFrame) -> Chart:
     rows = rows.head(MOST_BARS)
     axes = new_axes("", "", size=(7.2, 0.9 + 0.55 * len(rows)))
     for at, (_, row) in enumerate(rows.iterrows()):
-        known = [end for end in (*row[_ENVELOPE[:-1]], 0.0) if np.isfinite(end)]
+        known = [end for end in (*row[_ENVELOPE], 0.0) if np.isfinite(end)]
         low, width = min(known), (max(known) - min(known)) or 1.0
         outer, found = (
             np.clip(
@@ -158,7 +162,7 @@ def envelope_chart(shown: Shown, rows: pd.DataFrame) -> Chart:
     axes.spines[["left", "bottom"]].set_visible(False)
     axes.grid(False)
     caption = (
-        f"The least and most in any plan within {figure(100 * rows['slack'].iloc[0])}% of optimal, "
+        f"The least and most in any plan within {envelope_slack(rows)} of optimal, "
         "at any prices in the ranges. Each bar has its own scale, which includes 0."
     )
     return chart("pool_envelope", caption, axes)

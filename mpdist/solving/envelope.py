@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from mpdist.core.bound import weakest
 from mpdist.core.budget import Budget, Stop
@@ -25,6 +25,8 @@ from mpdist.drivers.envelope.levels import Levels, levels_of
 from mpdist.drivers.envelope.search import EnvelopeSearch, EnvelopeStep
 from mpdist.inputs.source import InputWarning
 from mpdist.settings import Settings
+
+_THREAD_POOLS = ThreadpoolController()
 
 
 @dataclass(frozen=True, repr=False)
@@ -97,7 +99,7 @@ def envelope(
     search = EnvelopeSearch(problem, members, sums.weights, levels, gap)
     with (
         closing(Threads(settings.threads)) as own,
-        threadpool_limits(limits=1),
+        _THREAD_POOLS.limit(limits=1),
         (stop or Stop()).calling(budget.stop.request),
     ):
         try:

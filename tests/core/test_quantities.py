@@ -121,7 +121,7 @@ def test_cost_against_emissions_along_the_carbon_price():
     assert (np.diff(table["value_without"]) > 0).all()
     price = (table["from"] + table["to"]) / 2
     best = pool.best({"gas": 30, "carbon": price})
-    assert best.index.tolist() == table["plan"].tolist()
+    assert best.index.tolist() == table["member"].tolist()
     assert best.value == pytest.approx(table["value_without"] + price * table["emissions"])
     with pytest.raises(InputError, match="cannot be named 'to'"):
         pool.along("carbon", {"to": "gas*"})

@@ -10,6 +10,7 @@ import math
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent import futures
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -116,7 +117,12 @@ class EnvelopeSearch:
     def _open_ends(self) -> list[End]:
         """Each with the bound that the variables' own limits give."""
         model = Formulation(self._problem).model
-        box, _ = implied_box(rows_of(model), Box(model.lower, model.upper), model.integer)
+        rows = rows_of(model)
+        # A row on one variable is forgiven a share of its side only, so `x >= 0` leaves exactly 0.
+        sides = np.abs(np.nan_to_num([rows.lower, rows.upper], posinf=0, neginf=0)).max(axis=0)
+        most_room = np.where(np.diff(rows.matrix.indptr) == 1, 4 * SLACK * sides, np.inf)
+        rows = replace(rows, room=np.minimum(rows.room, most_room))
+        box, _ = implied_box(rows, Box(model.lower, model.upper), model.integer)
         no_rows = Inequalities.at_most(sparse.csr_array((0, len(model))), np.zeros(0))
         ends = []
         for quantity in range(self._weights.shape[0]):
