@@ -138,7 +138,7 @@ class Model:
         named = row < len(self.row_names) and self.row_names[row]
         return repr(self.row_names[row]) if named else str(row + 1)
 
-    def violation(self, point: Floats, leeway: float = 0.0) -> str | None:
+    def violation(self, point: Floats, leeway: float = 0.0, tight: bool = False) -> str | None:
         """What makes `point` infeasible, or None."""
         room = np.minimum(FEASIBILITY, RELATIVE_FEASIBILITY * np.abs(point)) + leeway
         room[self.integer] = FEASIBILITY
@@ -147,7 +147,7 @@ class Model:
         if wrong.any():
             column = int(wrong.argmax())
             return f"{self.names[column] if self.names else column} cannot be {point[column]:g}"
-        for row, excess in self.broken_rows(point, leeway).items():
+        for row, excess in self.broken_rows(point, leeway, tight).items():
             return f"row {self.row_name(row)} is broken by {abs(excess):g}"
         return None
 

@@ -240,12 +240,15 @@ class Parametric(ABC):
         known.former = None
         return known
 
-    def solution(self, point: Floats, leeway: float = 0.0) -> Solution | None:
-        """Rounds a solver's point and values it from the data; None if it is infeasible."""
+    def solution(self, point: Floats, leeway: float = 0.0, tight: bool = False) -> Solution | None:
+        """Rounds a solver's point and values it from the data; None if it is infeasible.
+
+        With `tight`, it must meet the rows to their last digits.
+        """
         model = self.model
         point = np.where(model.integer, np.rint(point), np.clip(point, model.lower, model.upper))
         for reading in _readings(point):
-            if not model.violation(reading, leeway):
+            if not model.violation(reading, leeway, tight):
                 columns = np.flatnonzero(reading)
                 values = reading[columns]
                 profit = float(self.gain[columns] @ values)

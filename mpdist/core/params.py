@@ -76,7 +76,9 @@ class PointParams:
     """Up to this, a model with few integers is solved by the safe tree alone."""
     widest_gap: float = 0.02
     """Cuts and the tree on them are tried if the LP's bound is within this share of enough."""
-    tree_nodes: int = 300
+    brief_tree_nodes: int = 60
+    """LPs for the tree on the cuts before a MIP solver looks for a better plan, and then after."""
+    tree_nodes: int = 2000
     tree_failures: float = 3.0
     rounding_nodes: int = 50
     large_nonzeros: int = 4000

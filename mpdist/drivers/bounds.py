@@ -10,6 +10,7 @@ from mpdist.core.bound import Bound, Proof, weakest
 from mpdist.core.driven import DrivenProblem
 from mpdist.core.parametric import SLACK, Solution
 from mpdist.drivers.cube import Cube
+from mpdist.drivers.interpolation import Interpolator
 from mpdist.point.checker import recorded
 
 
@@ -31,6 +32,7 @@ class BoundCache:
         """It changes whenever a bound does."""
         self.refutations = 0
         self._place: dict[bytes, int] = {}
+        self._interpolator = Interpolator()
         self._rows: list[list[float]] = []
 
     def scenario(self, t: Floats) -> Floats:
@@ -54,6 +56,10 @@ class BoundCache:
     def bound_at(self, t: Floats) -> float:
         at = self._place.get(t.tobytes())
         return np.inf if at is None else float(self.bounds[at])
+
+    def interpolate(self, t: Floats) -> float:
+        """A bound at t from those at other points."""
+        return self._interpolator(self.points, self.bounds, t)
 
     def record(self, t: Floats, bound: float) -> bool:
         """Keeps a bound. False if a known solution refutes it."""

@@ -33,6 +33,8 @@ class DriverGoal:
     rmax: int
     gap: float
     """How closely the error of a full pool is proved, as a share of the optimum."""
+    quick: bool = False
+    """Whether to give up at the first point that a quick solve leaves open."""
 
 
 class DriverLedger:
@@ -53,6 +55,7 @@ class DriverLedger:
         self._tries: dict[bytes, int] = {}
         self._closed: set[bytes] = set()
         """Points that are being solved, or that no solve can improve."""
+        self._abandoned = False
         self._forget()
         for member in members[1:]:
             self._cut(member)
@@ -134,7 +137,7 @@ class DriverLedger:
         loss, alive = self._loss(value, bound), self.regions.alive
         loss[np.isinf(bound)] = np.inf  # until the box's corners are bounded, nothing is
         level = self._level(float(np.abs(value).min()))
-        while loss[at := int(loss.argmax())] > level:
+        while loss[at := int(loss.argmax())] > level and not self._abandoned:
             if self.regions.t[alive[at]].tobytes() not in self._closed:
                 return int(alive[at])
             loss[at] = -np.inf
@@ -182,6 +185,7 @@ class DriverLedger:
             if tries < 2 and not self.witness
             else 0.0,
             enough=value + level,
+            quick=goal.quick or (tries == 2 and values.max() > value + self.slack),
         )
 
     def absorb(self, t: Floats, order: SolveRequest, answer: SolveResult) -> None:
@@ -204,6 +208,9 @@ class DriverLedger:
         )
         if moved or answer.cut_short or self._tries[key] < 3:
             self._closed.discard(key)
+        if self.goal.quick and order.depth > Depth.RELAXED and len(self) == before[1]:
+            value = self._value(t)
+            self._abandoned |= self._loss_at(value, known.bound_at(t)) > self._level(value)
         self._check_sign()
         self.observer()
 
@@ -224,10 +231,8 @@ class DriverLedger:
             value, bound
         ) <= self._level(value):
             return
-        if (
-            self._loss_at(value, best) < params.DRIVERS.join * self.goal.tolerance
-            and self._tries[t.tobytes()] < 3
-        ):
+        close = self._loss_at(value, best) < params.DRIVERS.join * self.goal.tolerance
+        if close and self._tries[t.tobytes()] < (2 if self.goal.quick else 3):
             return  # a closer solve may well show that the pool will do
         if not self.full:
             self._cut(solution)

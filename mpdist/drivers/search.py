@@ -21,7 +21,6 @@ from mpdist.core.parametric import Solution
 from mpdist.core.progress import Progress, Snapshot, unfinished
 from mpdist.core.result import Status
 from mpdist.drivers.bounds import BoundCache
-from mpdist.drivers.interpolation import interpolated
 from mpdist.drivers.ledger import DriverGoal, DriverLedger
 from mpdist.drivers.thin import Thinning, middles
 from mpdist.drivers.vertices import vertices
@@ -182,6 +181,7 @@ class DriverSearch:
             prove=lambda trial: vertices(trial, oracles),
             adopt=lambda better: self._follow(better, progress, Snapshot()),
             kept=kept,
+            quick=not settings.shrink,
         )
         rng = np.random.default_rng(settings.seed)
         rounds = params.DRIVERS.shrink_rounds if settings.shrink else params.DRIVERS.thinning_rounds
@@ -262,4 +262,4 @@ class _Oracles:
         return answer
 
     def interpolate(self, t: Floats) -> float:
-        return interpolated(self.known.points, self.known.bounds, t)
+        return self.known.interpolate(t)

@@ -22,6 +22,7 @@ class Thinning:
     adopt: Callable[[DriverLedger], None]
     kept: Solution | None = None
     """A member that must stay."""
+    quick: bool = False
 
     def prune(self, ledger: DriverLedger) -> DriverLedger:
         """Drops each member that the others are shown to stand in for."""
@@ -53,7 +54,7 @@ class Thinning:
         return ledger
 
     def _tried(self, ledger: DriverLedger, members: list[Solution], rmax: int) -> DriverLedger:
-        goal = replace(ledger.goal, rmax=rmax, gap=params.ANY_GAP)
+        goal = replace(ledger.goal, rmax=rmax, gap=params.ANY_GAP, quick=self.quick)
         self.prove(trial := DriverLedger(ledger.known, members, goal, ledger.budget))
         if not trial.certified:
             return ledger

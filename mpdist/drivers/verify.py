@@ -11,7 +11,6 @@ from mpdist.core.parametric import SLACK, Solution
 from mpdist.core.pool import Pool
 from mpdist.core.verdict import SCENARIO_S, SEARCH_S, Checks, Verdict
 from mpdist.drivers.bounds import BoundCache
-from mpdist.drivers.interpolation import interpolated
 from mpdist.drivers.regions import Regions
 from mpdist.point.request import Depth, SolveRequest
 from mpdist.point.solver import PointSolver
@@ -78,7 +77,7 @@ class DriverCheck:
             self._verdict.faults.append(
                 f"its value falls to {whole:.9g}, under its reference value"
             )
-        if interpolated(known.points, known.bounds, t) <= most:
+        if known.interpolate(t) <= most:
             return True
         self._verdict.scenarios += 1
         for _ in range(TRIES):

@@ -29,7 +29,10 @@ class Toolkit:
     """`settings` name an algorithm and a backend; `named_backend` says that the user chose it."""
 
     guesses = False
-    """Whether `guess` is quick and good enough to start a run from."""
+    """Whether `guess` is quick and good enough to start a run from: a subclass's is."""
+
+    def __init_subclass__(cls) -> None:
+        cls.guesses |= "guess" in vars(cls)
 
     def __init__(self, problem: Problem, settings: Settings, named_backend: bool) -> None:
         self.problem, self.settings, self.named_backend = problem, settings, named_backend

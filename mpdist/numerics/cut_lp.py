@@ -17,7 +17,7 @@ from mpdist.numerics.cut_tree import OnPoint, PseudoCosts, Tree
 from mpdist.numerics.derivation import LEAF, Cut, Relaxation
 from mpdist.numerics.gomory import LEAST_FRACTION, SMALLEST_TERM, deepest, gomory_cuts
 from mpdist.numerics.proved_lp import ProvedLp
-from mpdist.numerics.warm_start import WarmStarts
+from mpdist.numerics.warm_start import Start, StoredBases, WarmStarts
 from mpdist.solvers.highs_lp import Algorithm, LpResult
 
 CUTS_PER_ROUND, RECALLED_PER_ROUND, RECALL_ROUNDS = 50, 100, 12
@@ -33,6 +33,8 @@ class CutLp:
         self._lp = lp = ProvedLp(model)
         self._pool = CutPool(lp.model_rows, lp.box, model.integer)
         self._starts = None if model.integer.any() else WarmStarts(lp.solver)
+        self._bases = StoredBases()
+        self._loaded: Start | None = None
         self._pseudo_costs = PseudoCosts(int(model.integer.sum()))
         self._unshared: list[Cut] = []
         self._result: LpResult | None = None
@@ -53,10 +55,15 @@ class CutLp:
         return self._pool.admit(cuts)
 
     def set_cost(self, cost: Floats, constant: float = 0.0) -> None:
-        """Replaces the objective. The basis and the cuts that bind stay."""
-        self._lp.drop(self._slack_cuts())
-        self._lp.set_cost(np.array(cost, float), float(constant))
-        self._result = None
+        """Replaces the objective, and loads the stored basis and cuts that are best for it."""
+        lp, cost = self._lp, np.array(cost, float)
+        if self._bases and (start := self._bases.best(cost)) is not self._loaded:
+            lp.drop(lp.keys < 0)
+            if cuts := [self.cuts[key] for key in start.cuts]:
+                lp.add(np.array(start.cuts), self._pool.as_rows(cuts))
+            lp.solver.basis = start.basis
+        lp.set_cost(cost, float(constant))
+        self._result = self._loaded = None
 
     def solve(self, budget: Budget, target: float = -math.inf) -> Relaxation:
         """Solves the LP, and brings back violated cuts from the pool until `target` is met."""
@@ -78,19 +85,25 @@ class CutLp:
         return self._relaxation(budget, target)
 
     def branch(
-        self, target: float, budget: Budget, max_nodes: int, on_point: OnPoint
+        self,
+        target: float,
+        budget: Budget,
+        max_nodes: int,
+        on_point: OnPoint,
+        may_give_up: bool = False,
     ) -> Relaxation:
         """Branches until the bound is at most `target`, or `max_nodes` LPs have been solved.
 
         `on_point` is given each LP point whose integers are whole, and returns the target, which
-        it may have raised. `value` and `point` in the answer are the root's.
+        it may have raised. `value` and `point` in the answer are the root's. With
+        `may_give_up`, it stops once it is unlikely to reach the target within those LPs.
         """
         self._optimise(budget, target)
         if (slack := self._slack_cuts()).any():
             self._reload(slack, budget)
         tree = Tree(self._lp, self._pseudo_costs, target, budget, on_point)
-        result, self._result = self._optimise(budget, math.inf), None
-        return tree.search(result, max_nodes)
+        result, self._result, self._loaded = self._optimise(budget, math.inf), None, None
+        return tree.search(result, max_nodes, may_give_up)
 
     def _optimise(self, budget: Budget, target: float) -> LpResult:
         lp = self._lp
@@ -101,6 +114,8 @@ class CutLp:
                 self._result = self._starts.solve(lp.cost, budget)
             else:
                 self._result = lp.solver.solve(budget, Algorithm.DUAL)
+            if (slack := self._slack_cuts()).any():
+                self._reload(slack, budget)
         for _ in range(RECALL_ROUNDS if self.cuts else 0):
             point = self._result.point
             if point is None or self._result.value + lp.constant <= target or budget.expired:
@@ -170,6 +185,10 @@ class CutLp:
     def _relaxation(self, budget: Budget, target: float) -> Relaxation:
         lp = self._lp
         self._result, proof = lp.settle(self._result or LpResult(-math.inf), budget, None, target)
+        if not self._starts and self._result.point is not None:
+            cuts = tuple(lp.keys[lp.keys < 0].tolist())
+            self._loaded = Start(lp.solver.basis, lp.cost, self._result.point, cuts)
+            self._bases.add(self._loaded)
         return Relaxation(
             proof.bound,
             proof.allowance,

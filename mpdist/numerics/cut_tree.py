@@ -20,6 +20,8 @@ ROUNDING = 1e-11
 """A node this share of its terms above the target, beyond its allowance, is not worth splitting."""
 STRONG_CANDIDATES = 8
 """At each node, up to this many variables without pseudo-costs are tried by solving both LPs."""
+FIRST_REVIEW = 48
+"""After this many LPs, and at each doubling, a tree that may give up estimates its chances."""
 MOST_BYTES = 300 * 2**20
 """The search stops when its open nodes and its leaves hold this much."""
 
@@ -72,15 +74,22 @@ class Tree:
         self._order = itertools.count(0, -1)
         self._solved = self._bytes = 0
 
-    def search(self, result: LpResult, max_nodes: int) -> Relaxation:
+    def search(self, result: LpResult, max_nodes: int, may_give_up: bool) -> Relaxation:
         """`result` is the root's. The bound is true also if the search is cut short."""
         lp = self._lp
         lp.lower_cutoff(self._target)
         root = self._node((), result, lp.solver.basis, None)
+        due, earlier = FIRST_REVIEW if may_give_up else math.inf, root.proof.bound
         while self._open and self._solved < max_nodes and self._bytes < MOST_BYTES:
             node = heapq.heappop(self._open)[2]
             if node.proof.bound <= self._target or self._budget.expired:
                 break
+            if self._solved >= due:
+                # A best-first bound falls by about the same amount each time the tree doubles.
+                doublings, bound = math.log2(max_nodes / self._solved) + 1, node.proof.bound
+                if bound - doublings * (earlier - bound) > self._target:
+                    break
+                due, earlier = 2 * self._solved, bound
             self._split(node)
         lp.restrict(lp.given)
         return self._summary(root, result)

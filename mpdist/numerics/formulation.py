@@ -7,7 +7,7 @@ from scipy import sparse
 
 from mpdist.core.arrays import Bools, Floats, Indices
 from mpdist.core.budget import Budget
-from mpdist.core.model import FEASIBILITY, Model, Rows
+from mpdist.core.model import FEASIBILITY, TIGHT, Model, Rows
 from mpdist.core.parametric import Parametric, Solution
 from mpdist.numerics.refinement import refined_vertices, widened_vertices
 
@@ -84,10 +84,7 @@ class Formulation:
 
     def tight(self, point: Floats) -> Solution | None:
         """The solution at this point, if it meets the rows to their last digits."""
-        problem = self.problem
-        found = problem.solution(point[: len(self.model)])
-        loose = found and problem.model.broken_rows(problem.vector(found), tight=True)
-        return None if loose else found
+        return self.problem.solution(point[: len(self.model)], tight=True)
 
     def _checked(self, point: Floats, priced: Model, budget: Budget) -> Solution | None:
         return self.tight(point) or self._repaired(point, priced, budget)
@@ -104,7 +101,7 @@ class Formulation:
             return None
         loose = self.problem.solution(point)
         fixed = replace(model, cost=priced.cost).fixing(integers, point[integers])
-        if model.integer.all() or fixed.empty:
+        if model.integer.all() or fixed.empty or (loose and self._gains_nothing(loose, priced)):
             return loose
         budget = budget.overtime(REPAIR_S) if budget.left < REPAIR_S else budget
         for vertex in refined_vertices(fixed, budget):
@@ -121,6 +118,12 @@ class Formulation:
         if vertex.value == -np.inf and model.binary[integers].all():
             self._cut_off(integers, point)
         return None
+
+    def _gains_nothing(self, solution: Solution, priced: Model) -> bool:
+        """Whether what it breaks the rows by is rounding, even at the largest cost."""
+        point, costs = self.problem.vector(solution), np.abs(priced.cost)
+        excess = sum(map(abs, self.problem.model.broken_rows(point, tight=True).values()))
+        return bool(excess * costs.max() <= TIGHT * costs[: len(point)] @ np.abs(point))
 
     def solutions(self, points: list[Floats], budget: Budget) -> list[Solution]:
         return [found for point in points if (found := self.solution(point, budget))]

@@ -1,4 +1,4 @@
-"""Solving a pure LP at one cost after another, from stored bases or afresh."""
+"""Solving an LP at one cost after another, from stored bases or afresh."""
 
 import math
 import time
@@ -19,14 +19,33 @@ FAR = 0.2
 
 
 @dataclass(frozen=True, eq=False)
-class _Start:
+class Start:
     basis: Basis
     cost: Floats
     point: Floats
+    cuts: tuple[int, ...] = ()
+    """The ids of the cuts that were the LP's last rows."""
+
+
+class StoredBases(list[Start]):
+    """The least recently used is first, and the first to go."""
+
+    def add(self, start: Start) -> None:
+        """It replaces the last one, if that is for the same cost."""
+        if self and np.array_equal(self[-1].cost, start.cost):
+            self.pop()
+        self.append(start)
+        if len(self) > min(MOST_BASES, max(2, MOST_BYTES // (20 * len(start.cost)))):
+            del self[0]
+
+    def best(self, cost: Floats) -> Start:
+        """The one whose point is worth most at this cost."""
+        self.append(self.pop(int(np.argmax([cost @ start.point for start in self]))))
+        return self[-1]
 
 
 class WarmStarts:
-    """Starts the primal simplex method from the stored basis that is best at the new cost.
+    """For a pure LP: the primal simplex method, from the stored basis that is best at the cost.
 
     A warm start that takes as long as a solve afresh is given up, and from then on costs that are
     as far from any stored basis are solved afresh.
@@ -34,7 +53,7 @@ class WarmStarts:
 
     def __init__(self, solver: HighsLp) -> None:
         self._solver = solver
-        self._starts: list[_Start] = []
+        self._starts = StoredBases()
         self._cold_iterations = 0
         self._cold_s: dict[Algorithm, float] = {}
         self._too_far = math.inf
@@ -45,14 +64,11 @@ class WarmStarts:
         if result is None:
             result = self._cold(budget)
         if result.point is not None:
-            self._starts.append(_Start(self._solver.basis, cost, result.point))
-            if len(self._starts) > min(MOST_BASES, max(2, MOST_BYTES // (20 * len(cost)))):
-                del self._starts[0]
+            self._starts.add(Start(self._solver.basis, cost, result.point))
         return result
 
     def _warm(self, cost: Floats, budget: Budget) -> LpResult | None:
-        start = self._starts.pop(int(np.argmax([cost @ start.point for start in self._starts])))
-        self._starts.append(start)  # the least recently used is the first to go
+        start = self._starts.best(cost)
         moved = cost != start.cost
         change = np.abs(cost - start.cost)[moved] / (np.abs(cost) + np.abs(start.cost))[moved]
         distance = float(change.mean()) if moved.any() else 0.0

@@ -1,10 +1,11 @@
 """The LP relaxation of P(f), kept warm from one scenario to the next. Its bounds are exact.
 
-A small model has it on GLOP, where it is rescaled and refined for hard numbers. Any other has it
+A small model with hard numbers has it on GLOP, where it is rescaled and refined. Any other has it
 on HiGHS, with a pool of cuts and a tree of its own.
 """
 
 import math
+import sys
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -67,14 +68,23 @@ class Relaxations:
         budget = q.budget.share(params.SHARES.cuts)
         self._record(q, self._cut_lp.separate(q.target, budget))
 
-    def branch(self, q: PointProblem, share: float, nodes: int) -> None:
+    def enumerate(self, q: PointProblem, nodes: int) -> None:
+        """Branches at once, with only the cuts that are in the pool."""
+        self._cut_lp.set_cost(*self._formulation.problem.objective(q.f))
+        self.branch(q, nodes, may_give_up=False)
+
+    def branch(self, q: PointProblem, nodes: int | None, may_give_up: bool = True) -> None:
+        """With a limit on its `nodes`, the tree may give up as soon as it looks too large."""
         formulation, model = self._formulation, q.model()
 
         def on_point(point: Floats) -> float:
             q.offer(*filter(None, [formulation.solution_of(point, model, q.budget)]))
             return q.target
 
-        found = self._cut_lp.branch(q.target, q.budget.share(share), nodes, on_point)
+        budget = q.budget.share(params.SHARES.own_tree if nodes else 1.0)
+        found = self._cut_lp.branch(
+            q.target, budget, nodes or sys.maxsize, on_point, may_give_up and bool(nodes)
+        )
         q.budget.tally.nodes += found.nodes
         self._tighten(q, found)
 

@@ -2,7 +2,6 @@
 
 import logging
 import math
-import sys
 from dataclasses import replace
 from functools import cached_property
 
@@ -66,12 +65,12 @@ class PointSolver:
         if request.depth == Depth.RELAXED:
             stages = [self._relax]
         elif self._settings.faithful:
-            stages = [self._solve_mip, self._relax, self._take_over]
+            stages = [self._solve_mip, self._check_claim, self._relax, self._take_over]
         else:
-            stages = [self._enumerate, self._relax, self._cut, self._round, self._branch]
-            stages += [self._solve_mip, self._branch_to_the_end, self._take_over]
+            stages = [self._enumerate, self._relax, self._cut, self._round, self._branch_briefly]
+            stages += [self._solve_mip, self._branch, self._check_claim, self._take_over]
         for stage in stages:
-            if q.solved or budget.expired:
+            if q.solved or budget.expired or (stage == self._solve_mip and self._is_quick(q)):
                 break
             started = budget.spent
             stage(q)
@@ -86,7 +85,7 @@ class PointSolver:
 
     @cached_property
     def _relaxations(self) -> Relaxations:
-        with_cuts = not (self._small or self._settings.faithful)
+        with_cuts = not ((self._small and self.hard) or self._settings.faithful)
         return Relaxations(self._formulation, self.hard, with_cuts)
 
     @cached_property
@@ -96,10 +95,14 @@ class PointSolver:
         return bool(self._routes().nodes) and size <= params.POINT.small_nonzeros
 
     def _enumerate(self, q: PointProblem) -> None:
-        """The safe tree alone, for a model so small that it is the quickest way."""
-        if self._small and not self._lead.solver.exact:
-            nodes = min(self._routes().nodes, params.POINT.enumeration_nodes)
+        """A tree alone, for a model so small that it is the quickest way."""
+        if not self._small or self._lead.solver.exact:
+            return
+        nodes = int(min(self._routes().nodes, params.POINT.enumeration_nodes))
+        if self.hard:
             BoundChecker(q, self._routes()).run_tree(q.tighten, nodes)
+        elif nodes:
+            self._relaxations.enumerate(q, 2 * nodes)
 
     def _relax(self, q: PointProblem) -> None:
         self._relaxations.solve(q)
@@ -114,22 +117,30 @@ class PointSolver:
             return False
         size = abs(q.floor + self._formulation.problem.offset)
         narrow = bool(q.best) and q.bound - q.target <= params.POINT.widest_gap * size
-        return self._settings.exact_only or (narrow and self._credit > 0)
+        return self._settings.exact_only or ((narrow or self._small) and self._credit > 0)
 
     def _cut(self, q: PointProblem) -> None:
         if not q.best:
             self._lead.search_near(q, wide=False)
-        if q.bound > q.target and self._cuts_pay(q):
+        if q.bound > q.target and self._cuts_pay(q) and not q.separated:
+            q.separated = True
             self._relaxations.separate(q)
 
-    def _branch(self, q: PointProblem) -> None:
-        if self._cuts_pay(q):
-            self._relaxations.branch(q, params.SHARES.own_tree, params.POINT.tree_nodes)
-            self._credit += 0.5 if q.solved else -1
+    def _is_quick(self, q: PointProblem) -> bool:
+        return q.request.quick and self._cuts_pay(q)
 
-    def _branch_to_the_end(self, q: PointProblem) -> None:
-        if self._settings.exact_only and self._cuts_pay(q):
-            self._relaxations.branch(q, 1.0, sys.maxsize)
+    def _branch_briefly(self, q: PointProblem) -> None:
+        """If this is not enough, the plan is more often at fault than the bound."""
+        if self._cuts_pay(q):
+            self._relaxations.branch(q, params.POINT.brief_tree_nodes)
+
+    def _branch(self, q: PointProblem) -> None:
+        """Proves on the warm LP what the MIP solver has only claimed."""
+        if q.request.depth == Depth.PROOF and self._cuts_pay(q):
+            self._cut(q)  # a poor plan may have made the gap look too wide for them
+            exact_only = self._settings.exact_only
+            self._relaxations.branch(q, None if exact_only else params.POINT.tree_nodes)
+            self._credit += 0.5 if q.solved else -1
 
     def _round(self, q: PointProblem) -> None:
         """Looks for a plan near the LP's point. A wide look seldom pays if a narrow one has not."""
@@ -142,28 +153,31 @@ class PointSolver:
         if q.best:
             q.abs_gap, q.lp_gap = max(q.abs_gap, q.request.enough - q.floor), q.request.lp_gap
 
+    def _needs_proof(self, q: PointProblem) -> bool:
+        return bool(q.request.depth == Depth.PROOF or self.hard or not q.best)
+
     def _solve_mip(self, q: PointProblem) -> None:
-        """A MIP solver's claim, checked unless only the plan was asked for."""
+        """A MIP solver's best plan, and its claim."""
         if self._settings.faithful and self._has_no_bounds:
             self._relax(q)
+        share = params.SHARES.claim if q.request.depth == Depth.PROOF or self.hard else 1.0
         if self._settings.exact_only and q.request.depth == Depth.PROOF and self._cuts_pay(q):
-            self._lead.solve(q, q.budget.share(params.SHARES.method_before_exact_proof))
-            return
-        needs_proof = q.request.depth == Depth.PROOF or self.hard
+            share = params.SHARES.method_before_exact_proof
         self._relaxations.fix_by_reduced_costs(q)
         started = q.budget.spent
-        claim = self._lead.solve(q, q.budget.share(params.SHARES.claim if needs_proof else 1.0))
+        q.claim = self._lead.solve(q, q.budget.share(share))
+        q.claim_s = q.budget.spent - started
         if self._lead.solver.exact and not self.hard:
-            q.tighten(exact(claim))
-        elif needs_proof or not q.best:
-            checker = BoundChecker(q, self._routes())
-            q.tighten(checker.check(claim, q.budget.spent - started, q.budget))
+            q.tighten(exact(q.claim))
+
+    def _check_claim(self, q: PointProblem) -> None:
+        if self._needs_proof(q):
+            q.tighten(BoundChecker(q, self._routes()).check(q.claim, q.claim_s, q.budget))
 
     def _take_over(self, q: PointProblem) -> None:
         """For a claim that fell or never came."""
         loading = params.POINT.loading_s * self._formulation.model.rows.matrix.nnz
-        wanted = q.request.depth == Depth.PROOF or self.hard or not q.best
-        if wanted and q.budget.left > loading:
+        if self._needs_proof(q) and q.budget.left > loading:
             BoundChecker(q, self._routes()).take_over(q.tighten)
 
     def _routes(self) -> Routes[PointProblem]:

@@ -153,6 +153,8 @@ class HighsLp:
         highs.setOptionValue("presolve", "on" if afresh else "off")
         highs.setOptionValue("solver", "ipx" if algorithm is Algorithm.INTERIOR else "simplex")
         highs.setOptionValue("simplex_strategy", 4 if algorithm is Algorithm.PRIMAL else 1)
+        # Steepest-edge weights cost more to set up than a warm start saves, so it uses Devex.
+        highs.setOptionValue("simplex_dual_edge_weight_strategy", -1 if afresh else 1)
         highs.setOptionValue("simplex_iteration_limit", iterations)
         with self._running(budget, algorithm):
             highs.run()

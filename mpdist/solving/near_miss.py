@@ -13,10 +13,11 @@ from mpdist.core.parametric import Parametric
 from mpdist.core.problem import Problem
 from mpdist.core.progress import Snapshot
 from mpdist.core.result import Status
+from mpdist.numerics.conditioning import hard_numbers
 from mpdist.numerics.formulation import Formulation
 from mpdist.numerics.mip import solve_mip
 from mpdist.solvers.base import Options
-from mpdist.solvers.tunings import FAST
+from mpdist.solvers.highs import Highs
 
 CLEARLY = 1e-3
 """A plan is clearly better if it beats the optimum by this share."""
@@ -27,7 +28,9 @@ def note_near_miss(problem: Parametric, snapshot: Snapshot, status: Status, budg
     """One short solve at the centre of the box, with each row widened by that tolerance."""
     family = isinstance(problem, Problem) and problem.toolkit_path
     finished = status in (Status.CERTIFIED, Status.RMAX, Status.INFEASIBLE)
-    if family or not finished or not (long := _long_rows(problem.model.rows)).any():
+    # A feasible LP's optimum moves with its sides by no more than a penalty makes of them.
+    smooth = snapshot.members and not problem.model.integer.any() and not hard_numbers(problem)
+    if family or smooth or not finished or not (long := _long_rows(problem.model.rows)).any():
         return
     formulation, f = Formulation(problem), (problem.low + problem.high) / 2
     model, unit, cutoff = formulation.priced(f), problem.unit, None
@@ -40,7 +43,7 @@ def note_near_miss(problem: Parametric, snapshot: Snapshot, status: Status, budg
         return
     rows = replace(model.rows, room=FEASIBILITY * _largest_numbers(model.rows) * long).widened()
     part = budget.within(max(LEAST_S, params.SHARES.near_miss * budget.spent))
-    options = Options(cutoff, relative_gap=CLEARLY, tuning=FAST, nodes=NODES)
+    options = Options(cutoff, relative_gap=CLEARLY, nodes=NODES)
     for point in _with_whole_integers(replace(model, rows=rows), part, options):
         accepted = formulation.solution_of(point, model, budget)
         broken = {row: by for row, by in model.broken_rows(point).items() if long[row]}
@@ -57,9 +60,15 @@ def note_near_miss(problem: Parametric, snapshot: Snapshot, status: Status, budg
 def _with_whole_integers(model: Model, budget: Budget, options: Options) -> Iterator[Floats]:
     """The solver's best point, solved again once rounded: it may have leant on a big-M row."""
     integers = np.flatnonzero(model.integer)
-    for point in solve_mip(model, budget, options).points[:1]:
-        fixed = model.fixing(integers, np.rint(point[integers]))
-        yield from solve_mip(fixed, budget.overtime(LEAST_S), options).points[:1]
+    for point in solve_mip(model, budget, options, Highs()).points[:1]:
+        if _beats_cutoff(model, point, options):
+            fixed = model.fixing(integers, np.rint(point[integers]))
+            again = solve_mip(fixed, budget.overtime(LEAST_S), options, Highs()).points[:1]
+            yield from (point for point in again if _beats_cutoff(model, point, options))
+
+
+def _beats_cutoff(model: Model, point: Floats, options: Options) -> bool:
+    return options.cutoff is None or bool(model.cost @ point + model.constant > options.cutoff)
 
 
 def _entries(rows: Rows) -> tuple[Floats, np.ndarray]:

@@ -12,7 +12,7 @@ import pytest
 import mpdist
 from jobs.stress import drivers as stress_drivers
 from jobs.stress.drivers import faults, make_case
-from mpdist.drivers.interpolation import interpolated
+from mpdist.drivers.interpolation import Interpolator
 from mpdist.drivers.regions import Regions
 from tests.support.shell import ROOT
 
@@ -54,13 +54,13 @@ def test_interpolation_bounds_a_convex_function_and_is_exact_for_a_plane():
     for t in [*rng.random((30, 3)), np.array([0, 0.3, 1]), points[20], points[3]]:
         assert (
             (t**2).sum() - 1e-12
-            <= interpolated(points, (points**2).sum(axis=1), t)
+            <= Interpolator()(points, (points**2).sum(axis=1), t)
             <= t.sum() + 1e-9
         )
-        assert interpolated(points, points @ [3, -1, 2], t) == pytest.approx(
+        assert Interpolator()(points, points @ [3, -1, 2], t) == pytest.approx(
             t @ [3, -1, 2], abs=1e-8
         )
-    assert interpolated(points[1:], points[1:, 0], points[20]) == np.inf
+    assert Interpolator()(points[1:], points[1:, 0], points[20]) == np.inf
 
 
 @pytest.mark.parametrize("first", range(0, 24, 6))

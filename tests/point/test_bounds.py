@@ -226,12 +226,13 @@ def test_a_solver_that_loses_solutions_is_caught(
     problem = instance(kind, 1, beta=0.5)
     lost = problem.uncertain[mpdist.solve(problem).pool.y.std(axis=0).argmax()]
 
-    tune(POINT={"enumeration_nodes": 0})
+    tune(POINT={"enumeration_nodes": 0, "tree_failures": 0})
     monkeypatch.setattr(PointSolver, "_round", lambda *_: None)
 
     def blind(run, model, budget, options):
         cautious = options.tuning is NO_REDUCTIONS
-        return run(model if cautious else model.fixing([lost], [0]), budget, options)
+        model = model if cautious else model.fixing([lost], [0])
+        return Answer(-math.inf, []) if model.empty else run(model, budget, options)
 
     lying(monkeypatch, blind)
     result = mpdist.solve(problem, algorithm=algorithm, rmax=rmax)
@@ -243,7 +244,7 @@ def test_a_solver_that_loses_solutions_is_caught(
 @pytest.mark.parametrize("answer", [Answer(math.inf, []), Answer(-math.inf, [])], ids=str)
 def test_a_solver_that_fails_or_says_infeasible_is_replaced(answer, challengers, monkeypatch, tune):
     problem = instance("mixed", 0)
-    tune(POINT={"enumeration_nodes": 0})
+    tune(POINT={"enumeration_nodes": 0, "tree_failures": 0})
     monkeypatch.setattr(PointSolver, "_round", lambda *_: None)
     lying(monkeypatch, lambda *_: answer)
     result = mpdist.solve(problem)

@@ -157,7 +157,7 @@ def test_a_false_bound_at_one_price_does_not_survive(evidence, monkeypatch):
 
 
 def test_a_plan_from_any_stage_refutes_the_error_of_intervals(monkeypatch):
-    problem, honest, calls = instance("integer", 0, beta=0.5), Engine.certify, itertools.count()
+    problem, honest, calls = instance("integer", 1, beta=0.5), Engine.certify, itertools.count()
 
     def lying_once(self, ledger, *more):
         if next(calls):

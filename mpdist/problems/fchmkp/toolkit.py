@@ -29,7 +29,6 @@ from mpdist.solvers.tunings import NO_CUTS
 
 class FchmkpToolkit(Toolkit):
     problem: Fchmkp
-    guesses = True
 
     @cached_property
     def merged(self) -> Formulation:

@@ -27,8 +27,6 @@ from mpdist.settings import Settings
 class RecognisedToolkit(Toolkit):
     """A backend other than the Lagrangian one gets the model as the user wrote it."""
 
-    guesses = True
-
     def __init__(self, problem: Problem, settings: Settings, named_backend: bool) -> None:
         super().__init__(problem, settings, named_backend)
         assert isinstance(problem, RecognisedSplp)

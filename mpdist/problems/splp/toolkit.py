@@ -30,7 +30,6 @@ RYA_STARTS, OTHER_STARTS = 3, 8
 
 class SplpToolkit(Toolkit):
     problem: Splp
-    guesses = True
 
     def __init__(self, problem: Problem, settings: Settings, named_backend: bool) -> None:
         super().__init__(problem, settings, named_backend)
