@@ -53,3 +53,18 @@ def test_the_researchers_notebook_interrupts_and_resumes_a_sweep(run_notebook):
     assert "24 runs are finished, and 0 were solved twice." in shown
     runs = mpdist.load_runs("results/projects")
     assert list(runs["status"]) == ["certified"] * 24
+
+
+@pytest.mark.slow
+def test_the_planners_notebook_ends_in_a_checked_proof(run_notebook):
+    shown = run_notebook("planner")
+    stored = text_of(nbformat.read(NOTEBOOKS / "planner.ipynb", as_version=4))
+    assert re.search(r"certified: \d+ members, .* \(exact\)", shown)
+    assert "The proof holds." in shown
+    assert "Warning" not in shown
+    # Another pool within the tolerance gives nearly the same envelope.
+    now, then = (int(re.search(r"at least (\d+) MW", text)[1]) for text in (shown, stored))
+    assert now == pytest.approx(then, rel=0.2)
+    assert (
+        0 < now <= mpdist.Pool.load("island.parquet").quantities({"w": "*p_nom[wind]"})["w"].min()
+    )
