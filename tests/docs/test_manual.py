@@ -6,9 +6,10 @@ import shutil
 
 import pytest
 
+import mpdist
 from tests.support.shell import ROOT
 
-PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), *ROOT.glob("docs/notebooks/*.ipynb")])
 
 
 def timeless(text):
@@ -44,11 +45,37 @@ def test_a_page_runs_as_written(page, folder, cli, tmp_path, capsys):
     assert all(line in printed for line in promised)
 
 
-def test_the_readmes_first_example_runs(cli, tmp_path):
+@pytest.mark.parametrize("page", ["results", "reports"])
+def test_the_programs_on_a_results_folder_run(page, cli, tmp_path, capsys):
+    shutil.copytree(ROOT / "tests/fixtures/format-1/results", tmp_path / "results" / "demo")
+    for program in re.findall(r"```python\n(.*?)```", (ROOT / f"docs/{page}.md").read_text(), re.S):
+        exec(program, {})
+    assert "splp" in capsys.readouterr().out
+
+
+def readme_commands(reader):
+    section = (ROOT / "README.md").read_text().split(f"## For a {reader}\n")[1].split("\n## ")[0]
+    return [shlex.split(command) for command in re.findall(r"^mpdist (.*)", section, re.M)]
+
+
+def test_the_readmes_example_for_a_planner_is_as_claimed(cli, tmp_path):
     shutil.copytree(ROOT / "docs" / "drivers", tmp_path / "docs" / "drivers")
-    commands = re.findall(r"^mpdist (.*heat.*)", (ROOT / "README.md").read_text(), re.M)
-    assert [cli(*shlex.split(command)).out for command in commands][1].endswith("42308.4,true\n")
+    printed = [cli(*command).out for command in readme_commands("planner")]
+    assert printed[1].endswith("42308.4,true\n")
     assert (tmp_path / "heat.pool.report" / "report.html").exists()
+    pool = mpdist.Pool.load("heat.pool.parquet")
+    assert pool.proof == "exact"
+    assert pool.rel_error <= 0.005
+
+
+@pytest.mark.slow
+def test_the_readmes_example_for_a_researcher_is_as_claimed(sweep, tmp_path):
+    for command in readme_commands("researcher"):
+        sweep(*command)
+    runs = mpdist.load_runs("results/first")
+    assert (len(runs), runs["instance_id"].nunique()) == (20, 10)
+    assert (set(runs["proof"]), set(runs["backend"])) == ({"exact"}, {"lagrangian"})
+    assert (tmp_path / "results" / "first" / "report" / "report.html").exists()
 
 
 def test_the_example_algorithm_is_the_one_shown():
