@@ -50,7 +50,7 @@ def test_the_programs_on_a_results_folder_run(page, cli, tmp_path, capsys):
     shutil.copytree(ROOT / "tests/fixtures/format-1/results", tmp_path / "results" / "demo")
     for program in re.findall(r"```python\n(.*?)```", (ROOT / f"docs/{page}.md").read_text(), re.S):
         exec(program, {})
-    assert "splp" in capsys.readouterr().out
+    assert "rya" in capsys.readouterr().out
 
 
 def readme_commands(reader):
