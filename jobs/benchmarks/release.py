@@ -86,6 +86,7 @@ def serve() -> None:
             continue
         row = {"seconds": clock() - started, "status": result.status, "members": len(result.pool)}
         row |= {
+            "label": getattr(result, "proof", ""),
             "error": result.rel_error,
             "pool": hashlib.sha256(result.pool.y.tobytes()).hexdigest(),
         }
@@ -120,6 +121,20 @@ def show(name: str, table: pd.DataFrame) -> None:
         )
 
 
+def checkout(release: str) -> Path:
+    """It is kept, with its compiled kernels, for the next time."""
+    folder = Path(tempfile.gettempdir(), f"mpdist-{os.getuid()}-{release}")
+    if not folder.exists():
+        subprocess.run(["git", "clone", "-qs", ROOT, folder], check=True)
+        subprocess.run(["git", "-C", folder, "checkout", "-q", release], check=True)
+    return folder
+
+
+def importing_from(root: Path) -> dict[str, str]:
+    """An environment in which `python -P` takes mpdist from there, and the jobs from here."""
+    return {**os.environ, "PYTHONPATH": f"{root}{os.pathsep}{ROOT}"}
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*", help=f"default: {', '.join(sections(0))}")
@@ -134,19 +149,15 @@ def main() -> None:
     known = sections(arguments.tmax)
     for name in set(arguments.sections) - known.keys():
         parser.error(f"there is no section {name!r}")
-    old = Path(tempfile.gettempdir(), f"mpdist-{os.getuid()}-{arguments.release}")
-    if not old.exists():  # kept, with its compiled kernels, for the next time
-        subprocess.run(["git", "clone", "-qs", ROOT, old], check=True)
-        subprocess.run(["git", "-C", old, "checkout", "-q", arguments.release], check=True)
     servers = {
         version: subprocess.Popen(
             [sys.executable, "-P", "-m", "jobs.benchmarks.release", "--serve"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             text=True,
-            env=os.environ | {"PYTHONPATH": f"{root}{os.pathsep}{ROOT}"},
+            env=importing_from(root),
         )
-        for version, root in (("then", old), ("now", ROOT))
+        for version, root in (("then", checkout(arguments.release)), ("now", ROOT))
     }
     for name in arguments.sections or known:
         if MIPLIB.is_dir() or name == "classics" or "model" not in known[name][0]:

@@ -1,31 +1,55 @@
 """What pools chosen for typical costs lose on costs that they have not seen.
 
-python -m jobs.benchmarks.scenarios
+    python -m jobs.benchmarks.scenarios [smoothing]
+
+`smoothing` compares strengths on 2016 alone: it chooses on one half and judges on the other.
 """
 
+import sys
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 import mpdist
 from mpdist.report.exports import to_markdown
+from mpdist.scenarios import history
 
 DATA = Path(__file__).parents[3] / "shared" / "data"
 UNSEEN, TMAX = 20, 40
 
 
-def from_history(k: int) -> dict[str, object]:
+def plant() -> Any:
     folder = DATA / "prices"
-    tables = {name: folder / f"plant.{name}.csv" for name in ("drivers", "exposures")}
-    problem = mpdist.read_problem(
+    return mpdist.read_problem(
         folder / "plant.lp",
-        drivers=tables["drivers"],
-        exposures=tables["exposures"],
+        drivers=folder / "plant.drivers.csv",
+        exposures=folder / "plant.exposures.csv",
         scenarios=folder / "germany_2016.csv",
     )
-    result = mpdist.solve(problem, rmax=k)
-    found = mpdist.evaluate(problem, result.pool, pd.read_csv(folder / "germany_2017.csv"))
+
+
+def smoothing() -> pd.DataFrame:
+    """The mean loss on the other half of the year, by strength and by the pool's size."""
+    problem, rows = plant(), []
+    halves = np.array_split(problem.scenarios, 2)
+    for seen, unseen in (halves, halves[::-1]):
+        part = problem.with_scenarios(seen)
+        solved = mpdist.solve(part, rmax=1)
+        optimum = mpdist.evaluate(part, solved.pool, unseen).optimum
+        for history.NOISE in (0.0, 0.1, 0.2, 0.35, 0.5):
+            for k in (5, 24):
+                values = mpdist.solve(part, rmax=k, resume=solved).pool.best(unseen).value
+                loss = 100 * np.abs(values - optimum).sum() / np.abs(optimum).sum()
+                rows.append({"strength": history.NOISE, "members": k, "loss %": loss})
+    table = pd.DataFrame(rows).pivot_table("loss %", "strength", "members")
+    return table.assign(mean=table.mean(axis=1))
+
+
+def from_history(k: int) -> dict[str, object]:
+    result = mpdist.solve(problem := plant(), rmax=k)
+    found = mpdist.evaluate(problem, result.pool, pd.read_csv(DATA / "prices/germany_2017.csv"))
     return row("plant", result, found.summary.mean)
 
 
@@ -45,11 +69,13 @@ def row(name: str, result: mpdist.Result, loss: float) -> dict[str, object]:
     return {
         **sizes,
         "seconds": result.wall_s,
-        "proved": f"{result.rel_error:.2%}",
+        "error": f"{result.rel_error:.2%} {result.proof}",
         "loss": f"{loss:.3%}",
     }
 
 
-if __name__ == "__main__":
+if __name__ == "__main__" and sys.argv[1:] == ["smoothing"]:
+    print(smoothing().round(3).to_string())
+elif __name__ == "__main__":
     rows = [from_history(5), from_history(24), from_box("lseu"), from_box("p0201")]
     print(to_markdown(pd.DataFrame(rows).fillna("")))

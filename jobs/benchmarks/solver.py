@@ -1,4 +1,4 @@
-"""Sets each technique beside `faithful=true` and beside the spike, on the same instances.
+"""Sets each technique beside `faithful=true`, on the same instances.
 
     python -m jobs.benchmarks.solver [SECTION ...] [--seed 0] [--out results/benchmark]
 
@@ -6,34 +6,24 @@ Every line is a sweep of `mpdist run` with one worker, so nothing else should be
 """
 
 import argparse
-import importlib.util
-import multiprocessing
-import os
 import subprocess
 import sys
 import tempfile
-import time
-from collections.abc import Callable
-from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 import mpdist
-from mpdist.cluster.resources import ProcessTree
 from mpdist.report.exports import to_markdown
-from mpdist.sweep.job import Job
 from mpdist.sweep.plan import make_plan
 
-SPIKE = Path(__file__).parents[3] / "shared" / "spikes" / "splp_rya.py"
 RYA, NUEVO = "algorithm=rya", "algorithm=nuevo"
 RULES = ("thesis", "over_upper", "over_lower", "fractional")
 
 SECTIONS: dict[str, tuple[str, list[str]]] = {
     # The instances, and the methods to run on them. Ratios are to the first method.
-    "set1": ("experiment=set1", [RYA, "spike", NUEVO, f"{RYA} shrink=true"]),
-    "set2": ("experiment=set2", [RYA, "spike"]),
-    "set4": ("experiment=set4", [RYA, "spike", f"{RYA} threads=2"]),
+    "set1": ("experiment=set1", [RYA, NUEVO, f"{RYA} shrink=true"]),
+    "set2": ("experiment=set2", [RYA, NUEVO]),
+    "set4": ("experiment=set4", [RYA, f"{RYA} threads=2"]),
     "choices": (
         "experiment=set1",
         [
@@ -82,26 +72,6 @@ def through_mpdist(words: list[str], out: str) -> pd.DataFrame:
     return runs[runs["run_id"].isin([spec.run_id for spec in make_plan(words).runs])]
 
 
-def through_spike(words: list[str]) -> pd.DataFrame:
-    """Run in a process of its own, which gives it its own peak memory."""
-    module = importlib.util.spec_from_file_location("spike", SPIKE)
-    assert module
-    assert module.loader
-    spike = sys.modules["spike"] = importlib.util.module_from_spec(module)
-    module.loader.exec_module(spike)
-    spike.run(20, 150, 600, 1, 100, seed=0)  # compiles
-    rows = []
-    for spec in make_plan(words).runs:
-        problem = Job.of(spec).build()
-        profits, gauge, start = vars(problem)["profits"], ProcessTree(), time.perf_counter()
-        first, value = spike.best_plan(profits, problem.low, np.random.default_rng(0))
-        epsilon = spec.settings["tolerance"] * value
-        pool, nodes = spike.solve(profits, problem.low, problem.high, epsilon, first)
-        seconds = time.perf_counter() - start
-        rows.append(("certified", seconds, nodes, len(pool), gauge.peak() / 2**20))
-    return pd.DataFrame(rows, columns=["status", "wall_s", "nodes", "solutions", "peak_memory_mb"])
-
-
 def measure(name: str, seed: int, out: str) -> pd.DataFrame:
     instances, methods = SECTIONS[name]
     repeats = {"set5": 4, "set6": 3}.get(name, 1)
@@ -112,17 +82,13 @@ def measure(name: str, seed: int, out: str) -> pd.DataFrame:
     ]
     rows = []
     for method in methods:
-        if method != "spike":
-            runs = through_mpdist([*words, *method.split()], out)
-        elif SPIKE.exists():
-            runs = _apart(through_spike, words)
-        else:
-            continue
+        runs = through_mpdist([*words, *method.split()], out)
         rows.append(
             {
                 "method": method,
                 "runs": len(runs),
                 "certified": (runs["status"] == "certified").sum(),
+                "labels": ", ".join(sorted(set(runs["proof"]))),
                 "mean_s": runs["wall_s"].mean(),
                 "worst_s": runs["wall_s"].max(),
                 "mean_nodes": runs["nodes"].mean(),
@@ -132,14 +98,6 @@ def measure(name: str, seed: int, out: str) -> pd.DataFrame:
         )
     table = pd.DataFrame(rows)
     return table.assign(time_ratio=table["mean_s"] / table["mean_s"][0])
-
-
-def _apart(work: Callable[[list[str]], pd.DataFrame], words: list[str]) -> pd.DataFrame:
-    with tempfile.TemporaryDirectory() as cache:
-        os.environ["NUMBA_CACHE_DIR"] = cache  # or numba would write beside the spike
-        with multiprocessing.get_context("spawn").Pool(1) as process:
-            del os.environ["NUMBA_CACHE_DIR"]
-            return process.apply(work, (words,))
 
 
 def main() -> None:
