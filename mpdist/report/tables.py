@@ -80,7 +80,7 @@ def by_instance(study: Study, column: str) -> pd.DataFrame:
     )
     order = ["problem", *(key for key in study.varying if is_of_problem(key)), "seed"]
     runs = runs.sort_values(order, key=lambda c: c.astype(str) if c.dtype == object else c)
-    runs["instance"] = runs.groupby(["instance_id", "seed", "built"], sort=False).ngroup() + 1
+    runs["instance"] = runs.groupby("instance", sort=False).ngroup() + 1
     cells = runs[column].astype(float).groupby([runs["instance"], runs["method"]]).mean()
     return cells.unstack()
 

@@ -20,7 +20,7 @@ Made = dict[str, str]
 
 
 def tell_apart(runs: pd.DataFrame, inputs: Mapping[str, str]) -> tuple[pd.DataFrame, list[str]]:
-    """Each distinct run once, with `VERSIONS` and `built`; and sentences on what has changed.
+    """Each distinct run once, with `VERSIONS`, `built` and `instance`; and sentences on changes.
 
     `inputs` is the plan's column, by run. Two runs share `built` only if they had one problem.
     """
@@ -31,6 +31,7 @@ def tell_apart(runs: pd.DataFrame, inputs: Mapping[str, str]) -> tuple[pd.DataFr
     changes: list[str] = []
     for group, column in VERSIONS.items():
         made = {at: _made(row, group) for at, row in rows.items()}
+        made = _merged(made, rows) if group == "problem" else made
         numbers, changed = _number(made, rows, group)
         runs[column] = pd.Series(numbers, dtype=int).reindex(runs.index, fill_value=1)
         changes += [
@@ -38,7 +39,8 @@ def tell_apart(runs: pd.DataFrame, inputs: Mapping[str, str]) -> tuple[pd.DataFr
             for name in changed
         ]
     runs = _once_each(runs)
-    return runs, [*changes, *_unrepeated(runs), *_unknown(runs)]
+    runs["instance"], alike = _instances(runs)
+    return runs, [*changes, *alike, *_unrepeated(runs), *_unknown(runs)]
 
 
 def _is_users(runs: pd.DataFrame) -> "pd.Series[bool]":
@@ -60,9 +62,42 @@ def _made(row: Mapping[Any, Any], group: str) -> Made:
         parameter, _, companion = key.partition(":")
         if parameter in config and key != "algorithm":
             made[f"the file {config[parameter]}" + f"'s {companion}" * bool(companion)] = content
+        elif parameter == "module":
+            made[f"the file {companion}"] = content
         else:
             made[_name(config, group)] = content
     return made
+
+
+def _merged(made: dict[Any, Made], rows: Mapping[Any, Mapping[Any, Any]]) -> dict[Any, Made]:
+    """Two versions are one if they built the same problem for every instance that they share."""
+    built: dict[str, dict[str, str]] = defaultdict(dict)
+    for at, pieces in made.items():
+        if rows[at]["built"] and not pd.isna(rows[at]["finished_at"]):
+            built[json.dumps(pieces)][rows[at]["instance_id"]] = rows[at]["built"]
+    holders: dict[str, list[str]] = defaultdict(list)
+    same: dict[str, Made] = {}
+    for version, problems in built.items():
+        for other in dict.fromkeys(other for instance in problems for other in holders[instance]):
+            if all(built[other].get(key, own) == own for key, own in problems.items()):
+                same.setdefault(version, same.get(other) or json.loads(other))
+        for instance in problems:
+            holders[instance].append(version)
+    return {at: same.get(json.dumps(pieces), pieces) for at, pieces in made.items()}
+
+
+def _instances(runs: pd.DataFrame) -> tuple["pd.Series[str]", list[str]]:
+    """What comparisons count once. A generator's problem is one, however many seeds built it."""
+    keys = runs["instance_id"] + " " + runs["seed"].astype(str) + " " + runs["built"]
+    own = runs[~runs["problem._target_"].str.startswith("mpdist.") & (runs["built"] != "")]
+    keys[own.index] = own["problem"] + " " + own["built"]
+    counts = own.groupby("problem")[["instance_id", "built"]].nunique()
+    return keys, [
+        f"problem={family} built the same problem from different seeds or settings: its {asked} "
+        f"instances are {counted(built, 'distinct problem')}, and comparisons count each once."
+        for family, asked, built in counts.itertuples()
+        if built < asked
+    ]
 
 
 def _number(
@@ -89,7 +124,7 @@ def _number(
 
 
 def _differ(hashes: list[str]) -> bool:
-    """A hash of code starts with its Python's version, and says nothing across versions."""
+    """A hash of code starts with its kind, and says nothing about one of another kind."""
     return len({content.rpartition("-")[0] for content in hashes}) < len(hashes)
 
 

@@ -85,15 +85,14 @@ def retire(folder: Folder, run_ids: Set[str]) -> None:
     remove(folder, BATCH, run_ids, keep)
 
 
-def relabel(folder: Folder, configs: Mapping[str, str]) -> None:
-    """Gives finished runs the config that the plan now has for them."""
+def relabel(folder: Folder, texts: Mapping[str, str], column: str = "config") -> None:
+    """Gives finished runs another `config` or other `sources`, by their ids."""
 
     def relabelled(batch: Tables) -> Tables:
         runs = batch["runs"]
-        pairs = zip(runs["run_id"].to_pylist(), runs["config"].to_pylist(), strict=True)
-        column = pa.array([configs.get(run_id, config) for run_id, config in pairs])
-        at = runs.schema.get_field_index("config")
-        return batch | {"runs": runs.set_column(at, "config", column)}
+        pairs = zip(runs["run_id"].to_pylist(), runs[column].to_pylist(), strict=True)
+        new = pa.array([texts.get(run_id, text) for run_id, text in pairs], pa.string())
+        return batch | {"runs": runs.set_column(runs.schema.get_field_index(column), column, new)}
 
-    for name in _holding(folder, "runs", configs.keys()):
+    for name in _holding(folder, "runs", texts.keys()):
         rewrite(folder, BATCH, [name], relabelled)

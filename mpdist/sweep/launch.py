@@ -23,6 +23,7 @@ from mpdist.store.writer import Writer
 from mpdist.sweep.coordinator import Coordinator
 from mpdist.sweep.job import Job
 from mpdist.sweep.keys import ALGORITHM_TARGET, LIMITS, TARGET
+from mpdist.sweep.plan.misread import find_misread
 from mpdist.sweep.plan.options import Options, single_values
 from mpdist.sweep.plan.overrides import parse_overrides
 from mpdist.sweep.plan.planner import Plan
@@ -49,7 +50,8 @@ def run_sweep(plan: Plan, watcher: Watcher, drop_obsolete: bool = False) -> Endi
         runs = amending.adopt(plan.runs, stored)
         planned = {spec.run_id for spec in runs}
         others = [spec for spec in stored if spec.run_id not in planned]
-        others = _review(writer, others, runs, project, watcher, drop_obsolete)
+        misread = find_misread(stored, project, replace(plan, runs=runs))
+        others = _review(writer, others, runs, project, watcher, drop_obsolete, misread)
         amending.commit(writer, runs, watcher.notice, others)
         project.save(plan.options.to_keep())
         return _carry_out(writer, runs, plan.options, watcher, project)
@@ -72,9 +74,12 @@ def resume_sweep(
         if not (stored := amending.relocated(read_plan(writer.folder), project)):
             raise StorageError(f"{location} holds no plan; repeat the `mpdist run` command")
         runs = amending.raised(stored, limits)
-        runs = _review(writer, runs, [], project, watcher, drop_obsolete)
+        misread = find_misread(stored, project, None)
+        runs = _review(writer, runs, [], project, watcher, drop_obsolete, misread)
         due = {spec.run_id for spec in runs} - writer.finished | amending.held_back(writer, runs)[0]
         refusals = _refusals([spec for spec in runs if spec.run_id in due], project)
+        for run_id in due & misread.keys():
+            refusals[run_id] = f"no run is started from {changes.misread(misread[run_id])}"
         allowed = [spec for spec in runs if spec.run_id not in refusals]
         _check_fit([spec for spec in allowed if spec.run_id in due], options)
         refused = [spec for spec in stored if spec.run_id in refusals]
@@ -92,10 +97,12 @@ def _review(
     project: Project,
     watcher: Watcher,
     drop: bool,
+    misread: dict[str, str],
 ) -> list[RunSpec]:
     """Announces or drops the obsolete runs, and returns what is left of `stored`."""
     finished = [spec for spec in planned if spec.run_id in writer.finished]
-    found = changes.find_obsolete(writer, [*stored, *finished], planned or stored, project)
+    found = changes.find_obsolete(writer, [*stored, *finished], planned or stored, project, drop)
+    found.misread = misread
     if not drop:
         changes.announce(found, writer, watcher.notice)
         return stored

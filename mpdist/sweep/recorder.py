@@ -11,7 +11,6 @@ from mpdist.store.records import Environment, Failure, RunSpec
 from mpdist.store.writer import Writer
 from mpdist.sweep.job import Job
 from mpdist.sweep.provenance.changes import Repeats
-from mpdist.sweep.provenance.code.portable import differ
 from mpdist.sweep.provenance.project import Project
 from mpdist.sweep.watcher import Watcher
 
@@ -40,7 +39,7 @@ class RunRecorder:
         job = Job.of(spec, self._project)
         parcel, resume = job.packed(), self._writer.begin(spec.run_id)
         earlier = self._writer.progress[spec.run_id].sources.get("algorithm")
-        if resume and "algorithm" in job.code and differ(earlier, job.code["algorithm"].digest):
+        if resume and earlier and (code := job.code.get("algorithm")) and code.has_changed(earlier):
             self._start_again(spec, "its algorithm has changed")
             return parcel, None
         return parcel, resume

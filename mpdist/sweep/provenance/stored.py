@@ -19,7 +19,7 @@ from mpdist.store.reader import complete_run_id, read_certificate, read_plan, re
 from mpdist.store.records import RunSpec
 from mpdist.sweep.keys import TARGET
 from mpdist.sweep.provenance.amending import relocated
-from mpdist.sweep.provenance.changes import UNREPEATABLE, changed_sources, name_of
+from mpdist.sweep.provenance.changes import UNREPEATABLE, compare_sources, name_of, source_name
 from mpdist.sweep.provenance.code.effects import undo
 from mpdist.sweep.provenance.instance import Instance
 from mpdist.sweep.provenance.project import Project
@@ -27,6 +27,8 @@ from mpdist.sweep.provenance.project import Project
 
 @dataclass(frozen=True)
 class StoredRun:
+    """A run of a results folder, with the project that finds its code."""
+
     spec: RunSpec
     row: dict[str, Any] | None
     """Its row of `runs`, if it has finished."""
@@ -35,8 +37,9 @@ class StoredRun:
     def changes(self) -> list[str]:
         """The user's code and files that are not as they were when it ran."""
         sources = json.loads((self.row or {}).get("sources") or "{}")
-        changed = changed_sources(self.spec.settings, sources, self.project)
-        return [f"{name} has changed" for name in changed]
+        config = self.spec.settings
+        changed = compare_sources(config, sources, self.project)
+        return [f"{source_name(key, config)} has changed" for key in changed if changed[key]]
 
     def mismatch(self, problem: Parametric) -> str | None:
         """Why this is not the problem that the run solved, if it is known not to be."""

@@ -35,8 +35,11 @@ class PortableCode:
     """A `Code`, for a function that goes by value."""
     bundle: Bundle | None = None
     former: str = ""
-    """Its hash as format 2 first computed it, to compare with stored runs."""
+    """Its hash as release 0.2 computed it, to compare with stored runs."""
     former_is_stable: bool = True
+    """Whether that hash is the same in every process."""
+    former_is_whole: bool = True
+    """Whether that hash covers every module that `digest` does."""
     nested: tuple["PortableCode", ...] = ()
     """The `_target_`s inside its parameters."""
 
@@ -52,10 +55,18 @@ class PortableCode:
         if (known := _discovered.get(where)) and known.bundle and known.bundle.is_unchanged():
             return known
         with importing.discovered(name, find) as (target, bundle), recorded():
-            former = Code.of(target, name, folders).digest
-        digest = SOURCE + _hash_of(bundle, name.split(".")) if bundle.modules else former
-        stable = not uses_sets(bundle.sources.values())
-        _discovered[where] = PortableCode(target, digest, name, b"", bundle, former, stable)
+            former = Code.of(target, name, folders)
+        digest = SOURCE + _hash_of(bundle, name.split(".")) if bundle.modules else former.digest
+        _discovered[where] = PortableCode(
+            target,
+            digest,
+            name,
+            bundle=bundle,
+            former=former.digest,
+            former_is_stable=not uses_sets(bundle.sources.values()),
+            former_is_whole={module.partition(".")[0] for module in bundle.modules}
+            <= former.packages,
+        )
         return _discovered[where]
 
     @staticmethod
@@ -75,22 +86,28 @@ class PortableCode:
         far = Bundle.of([n for n in entries if n.split(".")[0] not in code.packages], (), "")
         if far.modules:
             digest = _combined([digest, _hash_of(far, ["getattr"])])
-        return PortableCode(function, digest, "", pack(code, code.packages), bundle, code.digest)
+        pickled, whole = pack(code, code.packages), not far.modules
+        return PortableCode(function, digest, "", pickled, bundle, code.digest, True, whole)
 
     def with_nested(self, nested: Sequence["PortableCode"]) -> "PortableCode":
         """With the user's functions that its parameters name."""
         if not (own := tuple(code for code in nested if code.bundle and code.bundle.modules)):
-            return self
+            return replace(self, former_is_whole=False) if nested else self
         digest = _combined([self.digest or SOURCE, *sorted(code.digest for code in own)])
-        return replace(self, digest=digest, nested=own)
+        return replace(self, digest=digest, nested=own, former_is_whole=False)
 
     def has_changed(self, stored: str) -> bool | None:
         """Whether it differs from the code that had this hash. None if that cannot be told."""
         if stored in (self.digest, self.former):
-            return False
+            return False if stored == self.digest or self.former_is_whole else None
         if differ(stored, self.digest) or (stored.startswith(PYTHON) and self.former_is_stable):
             return True
         return None
+
+    def relabelled(self, stored: str, changed: bool) -> str:
+        """A stored hash, in a form that reports can compare with this one."""
+        other = f"{self.digest.rpartition('-')[0]}-{stored.rpartition('-')[2]}"
+        return other if changed else self.digest
 
 
 _discovered: dict[object, PortableCode] = {}
