@@ -31,9 +31,14 @@ def written_arguments(parameters: dict[str, Any]) -> Arguments:
     return tuple(positional), {k: v for k, v in parameters.items() if k not in HYDRA_KEYS}
 
 
+def needs_building(parameters: dict[str, Any]) -> bool:
+    """Whether Hydra would pass anything but the values as they are written."""
+    return "_convert_" in parameters or any(nested_targets(parameters, ""))
+
+
 def built_arguments(parameters: dict[str, Any]) -> Arguments:
     """The arguments that Hydra's `instantiate` would pass, but `_convert_` is `all` by default."""
-    if "_convert_" not in parameters and not any(nested_targets(parameters, "")):
+    if not needs_building(parameters):
         return written_arguments(parameters)  # importing Hydra would only cost time
     from hydra.errors import InstantiationException
     from hydra.utils import instantiate

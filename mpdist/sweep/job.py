@@ -12,7 +12,13 @@ from mpdist.core.errors import InputError
 from mpdist.core.method import Method
 from mpdist.settings import Settings
 from mpdist.store.records import RunSpec
-from mpdist.sweep.calls import Arguments, built_arguments, randomness, written_arguments
+from mpdist.sweep.calls import (
+    Arguments,
+    built_arguments,
+    needs_building,
+    randomness,
+    written_arguments,
+)
 from mpdist.sweep.keys import ALGORITHM_TARGET, OUTPUTS, Config, parameters_of
 from mpdist.sweep.provenance.code.effects import recorded, seeded_globally
 from mpdist.sweep.provenance.instance import Instance
@@ -41,8 +47,11 @@ class Job(Instance):
         if "algorithm" in self.targets:
             target = self._functions["algorithm"]
             rng = np.random.default_rng([int(self.instance_id, 16), seed, 1])
-            with recorded(), seeded_globally(int(rng.integers(2**63))):
-                arguments = built_arguments(parameters_of(config, "algorithm"))
+            parameters, number = parameters_of(config, "algorithm"), int(rng.integers(2**63))
+            arguments = written_arguments(parameters)
+            if needs_building(parameters):
+                with recorded(), seeded_globally(number):
+                    arguments = built_arguments(parameters)
             values["algorithm"] = _method_of(target, config["algorithm"], arguments, rng, seed)
         return Settings.of(values)
 

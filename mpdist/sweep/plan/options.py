@@ -28,6 +28,7 @@ class Options:
 
     @staticmethod
     def of(config: dict[str, Any]) -> "Options":
+        """From the values under `KEYS`, each checked. None stands for the default."""
         checks: dict[str, Any] = {
             "out": _text,
             "workers": whole,
@@ -43,9 +44,7 @@ class Options:
             hint = suggest(key, [*checks, *LIMITS]) or f"; only {known} can"
             raise InputError(f"{key} cannot be set here{hint}")
         given = {key: checks[key](key, v) for key, v in config.items() if v is not None}
-        if (
-            given.get("ray.address") == "local"
-        ):  # to Ray, that means starting one that is not private
+        if given.get("ray.address") == "local":  # Ray would start a cluster that is not private
             del given["ray.address"]
         return Options(**{key.removeprefix("ray."): value for key, value in given.items()})
 
@@ -55,6 +54,7 @@ class Options:
 
 
 def single_values(overrides: dict[str, list[Any]]) -> dict[str, Any]:
+    """The one value of each key. Several are refused."""
     for key, values in overrides.items():
         if len(values) > 1:
             raise InputError(f"{key} cannot be swept here; give it one value")

@@ -107,23 +107,24 @@ def _import(run: Callable[[], Found], usable: Callable[[Bundle], bool]) -> tuple
         try:
             return run(), effects
         except Exception as error:
-            failed = _failed_module(error)
-            first = [e for known, e in _imported if failed in e.modules and usable(known)]
+            failed = _failed_file(error)
+            same = ((b, e) for b, e in _imported if any(map(failed.endswith, b.sources)))
+            first = [earlier for known, earlier in same if usable(known)]
             if not first:
                 raise
             first[-1].apply()
             return run(), effects
 
 
-def _failed_module(error: BaseException | None) -> str | None:
+def _failed_file(error: BaseException | None) -> str:
     """The innermost of the user's modules whose top level raised this, or its cause."""
-    name = None
+    path = ""
     while error:
         for frame, _ in traceback.walk_tb(error.__traceback__):
             if frame.f_code.co_name == "<module>" and is_users(frame.f_code.co_filename):
-                name = frame.f_globals.get("__name__")
+                path = frame.f_code.co_filename
         error = error.__cause__ or error.__context__
-    return name
+    return path
 
 
 def _copy_of(bundle: Bundle) -> str:

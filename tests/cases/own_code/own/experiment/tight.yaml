@@ -1,0 +1,4 @@
+# @package _global_
+defaults:
+  - override /problem: loose
+tolerance: 0.005
