@@ -45,7 +45,7 @@ def check(problem: Parametric, pool: Pool, certificate: Certificate) -> Proved:
     for number, tree in enumerate(certificate.trees):
         with _step(f"tree {number}"):
             cost, constant = statement.objective(tree.prices)
-            _at_most("its bound", polyhedron.tree_bound(cost, tree.nodes, tree.floor), tree.bound)
+            _at_most("its bound", polyhedron.tree_bound(cost, tree), tree.bound)
             prices = None if tree.prices is None else tuple(map(Fraction, tree.prices))
             solved.append((prices, Fraction(tree.bound) + constant))
     if statement.driven:

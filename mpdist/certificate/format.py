@@ -61,6 +61,8 @@ class Tree(NamedTuple):
     bound: float
     floor: float | None
     """If given, only points with `cost @ x >= floor` are looked at, which bounds more variables."""
+    rounds: int
+    """Of bound propagation with that floor as a row."""
     nodes: list[Branch | Leaf]
 
 
@@ -99,7 +101,9 @@ def _lines(proof: Certificate) -> Iterator[dict[str, Any]]:
     yield {"format": FORMAT, "version": VERSION} | sizes
     yield from (line("cut", **cut._asdict()) for cut in proof.cuts)
     for tree in proof.trees:
-        yield line("tree", prices=tree.prices, bound=tree.bound, floor=tree.floor)
+        yield line(
+            "tree", prices=tree.prices, bound=tree.bound, floor=tree.floor, rounds=tree.rounds
+        )
         yield from (line(type(node).__name__.lower(), **node._asdict()) for node in tree.nodes)
     yield from (line("vertex", weights=weights) for weights in proof.mixtures)
     yield from (line("plan", values=values) for values in proof.plans)
@@ -144,9 +148,8 @@ def _header(line: Any) -> Certificate:
     _require(line["format"] == FORMAT)
     if _whole(line["version"]) != VERSION:
         raise InputError(f"a certificate of version {line['version']}; upgrade mpdist to read it")
-    columns, rows, rounds = (_whole(line[key]) for key in ("columns", "rows", "rounds"))
-    _require(0 <= rounds <= MOST_ROUNDS and _real(line["unit"]) > 0)
-    return Certificate(columns, rows, rounds, _real(line["unit"]))
+    _require((unit := _real(line["unit"])) > 0)
+    return Certificate(_whole(line["columns"]), _whole(line["rows"]), _rounds(line), unit)
 
 
 def _add_step(proof: Certificate, line: Any) -> None:
@@ -161,7 +164,7 @@ def _add_step(proof: Certificate, line: Any) -> None:
     elif step == "tree":
         prices = None if line["prices"] is None else list(map(_real, line["prices"]))
         floor = None if line["floor"] is None else _real(line["floor"])
-        proof.trees.append(Tree(prices, _real(line["bound"]), floor, []))
+        proof.trees.append(Tree(prices, _real(line["bound"]), floor, _rounds(line), []))
     elif step == "branch":
         proof.trees[-1].nodes.append(Branch(_whole(line["column"]), _whole(line["level"])))
     elif step == "leaf":
@@ -185,6 +188,11 @@ def _vector(parts: Any, fractions: bool = False) -> Vector:
         _require(len(parts) == 2 and bool(np.isfinite(values).all()))
     _require(len(keys) == len(values) and bool((np.diff(keys) > 0).all()))
     return Vector(keys, values, denominator)
+
+
+def _rounds(line: Any) -> int:
+    _require(0 <= (rounds := _whole(line["rounds"])) <= MOST_ROUNDS)
+    return rounds
 
 
 def _whole(value: Any) -> int:

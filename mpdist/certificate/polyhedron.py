@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mpdist.certificate.format import MOST_ROUNDS, Branch, Cut, Leaf, Vector
+from mpdist.certificate.format import MOST_ROUNDS, Branch, Cut, Leaf, Tree, Vector
 from mpdist.core.arrays import Bools, Indices
 
 BITS = 200
@@ -83,9 +83,9 @@ class Polyhedron:
         kept = finite[row] & (entries != 0)
         self._inequalities = row[kept], *self._by_end(columns[kept], entries[kept])
         self._limits = np.where(finite, self.sides.ravel(), 0) * ONE
-        self.box = self._tightened(*self._inequalities, self._limits, rounds, only_infinite=False)
+        self.box = self._tightened(*self._inequalities, self._limits, rounds)
 
-    def above(self, cost: Wholes, floor: float | None) -> Wholes:
+    def above(self, cost: Wholes, floor: float | None, rounds: int) -> Wholes:
         """A box that holds every point with `cost @ x >= floor`."""
         if floor is None:
             return self.box
@@ -93,28 +93,25 @@ class Polyhedron:
         more = np.full(len(columns), len(self._limits)), *self._by_end(columns, -cost[columns])
         row, end, size = map(np.append, self._inequalities, more)
         limits = np.append(self._limits, -scaled([floor]) * ONE**2)
-        return self._tightened(row, end, size, limits, MOST_ROUNDS, only_infinite=True)
+        return self._tightened(row, end, size, limits, rounds)
 
     def _by_end(self, columns: Indices, entries: Wholes) -> tuple[Indices, Wholes]:
         """For each term: the place in a box of the bound at which it is largest, and its size."""
         return columns + self.size * (entries < 0), np.abs(entries)
 
     def _tightened(
-        self,
-        row: Indices,
-        end: Indices,
-        size: Wholes,
-        limits: Wholes,
-        rounds: int,
-        only_infinite: bool,
+        self, row: Indices, end: Indices, size: Wholes, limits: Wholes, rounds: int
     ) -> Wholes:
-        """In each round, a term is at most its row's limit less the least of the other terms."""
+        """In each round, a term is at most its row's limit less the least of the other terms.
+
+        After `rounds`, only bounds that are still infinite are looked at, which is far less work.
+        """
         box, opposite = self.box.copy(), (end + self.size) % (2 * self.size)
-        for _ in range(rounds):
+        for done in range(MOST_ROUNDS):
             infinite = box == math.inf
             endless = infinite[opposite]
             bounded = np.bincount(row, endless, len(limits))[row] == endless
-            if not len(at := np.flatnonzero(bounded & (infinite[end] | (not only_infinite)))):
+            if not len(at := np.flatnonzero(bounded & (infinite[end] | (done < rounds)))):
                 break
             used = ~endless & (np.bincount(row[at], minlength=len(limits)) > 0)[row]
             least, spare = np.zeros(len(row), object), limits.copy()
@@ -163,6 +160,7 @@ class Polyhedron:
     def leaves(self, nodes: Sequence[Branch | Leaf], root: Wholes) -> Iterator[tuple[Leaf, Wholes]]:
         """Each leaf with its box, unless that is empty. They cover the root's box."""
         waiting: list[tuple[tuple[int, int], ...]] = [()]
+        feasible = (root[: self.size] >= -root[self.size :]).all()
         for node in nodes:
             require(waiting, "its tree goes on after the last leaf")
             path = waiting.pop()
@@ -175,7 +173,7 @@ class Polyhedron:
             box = root.copy()
             for end, level in path:
                 box[end] = min(box[end], level * ONE)
-            if all(box[end] >= -box[end - self.size] for end, _ in path):
+            if feasible and all(box[end] >= -box[end - self.size] for end, _ in path):
                 yield node, box
         require(not waiting, "a branch is missing from its tree")
 
@@ -186,11 +184,9 @@ class Polyhedron:
         empty = self.dual_bound(np.zeros(self.size, object), leaf.multipliers, box) < 0
         return -math.inf if empty else math.inf
 
-    def tree_bound(
-        self, cost: Wholes, nodes: Sequence[Branch | Leaf], floor: float | None
-    ) -> Exact:
+    def tree_bound(self, cost: Wholes, tree: Tree) -> Exact:
         """The most that `cost @ x` can be at any point of the model."""
-        root, bound = self.above(cost, floor), -math.inf if floor is None else Fraction(floor)
-        for leaf, box in self.leaves(nodes, root):
+        bound = -math.inf if tree.floor is None else Fraction(tree.floor)
+        for leaf, box in self.leaves(tree.nodes, self.above(cost, tree.floor, tree.rounds)):
             bound = max(bound, self.leaf_bound(cost, leaf, box))
         return bound

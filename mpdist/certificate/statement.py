@@ -16,14 +16,15 @@ from mpdist.core.driven import DrivenProblem
 from mpdist.core.parametric import Parametric
 from mpdist.core.pool import Pool
 
-MILLION, BILLION = 10**6, 10**9
+MILLIONTH, BILLION = int(1e-6 * ONE), 10**9
 
 
 class Statement:
     """Checks the members. `unit` and `rounds` are the certificate's."""
 
     def __init__(self, problem: Parametric, pool: Pool, unit: float, rounds: int) -> None:
-        self.model, self.pool = model, _ = problem.model, pool
+        model = problem.model
+        self.model, self.pool = model, pool
         self.sign = sign = 1 if model.maximize else -1
         self.driven = isinstance(problem, DrivenProblem)
         require(pool.names == problem.names, "the pool is for other prices than the model's")
@@ -66,7 +67,7 @@ class Statement:
         model, rows = self.model, self.model.rows
         self._bounds = scaled(np.r_[model.upper, -model.lower])
         box, whole = self._bounds.copy(), np.tile(model.integer, 2) & (self._bounds != math.inf)
-        box[whole] = (box[whole] + int(1e-6 * ONE)) >> BITS << BITS
+        box[whole] = (box[whole] + MILLIONTH) >> BITS << BITS
         self._sides = scaled(np.column_stack([rows.upper, -rows.lower]))
         room = scaled(np.ldexp(np.ceil(np.ldexp(model.row_room(), BITS)), -BITS))
         sides, finite = self._sides.copy(), self._sides != math.inf
@@ -86,37 +87,39 @@ class Statement:
 
     def plane(self, point: Floats) -> Wholes:
         """The plane of a point that is feasible within the stated tolerance."""
-        model, matrix, box = self.model, self.model.rows.matrix, self.polyhedron
         require(np.isfinite(point).all(), "a value is NaN or infinite")
-        x = scaled(point)
-        both, wrong = np.append(x, -x), model.integer & (point != np.rint(point))
-        for end in np.flatnonzero(both > self._bounds):
-            j = end % len(x)
-            room = (
-                int(1e-6 * ONE) if model.integer[j] else min(ONE // MILLION, abs(x[j]) // BILLION)
-            )
-            wrong[j] |= both[end] - self._bounds[end] > room
-        require(
-            not wrong.any(), f"{model.names[wrong.argmax()]} cannot be {point[wrong.argmax()]:g}"
-        )
-
-        at = np.flatnonzero(point[matrix.indices])
-        row, column = np.searchsorted(matrix.indptr, at, "right") - 1, matrix.indices[at]
-        terms, activity = box.entries[at] * x[column], np.zeros(len(model.rows), object)
-        np.add.at(activity, row, terms)
-        above = -(-np.column_stack([activity, -activity]) // ONE) > self._sides
-        for i, side in np.argwhere(above).tolist():
-            own, limit = slice(*np.searchsorted(row, [i, i + 1])), self._sides[i, side] * ONE
-            sizes, integer = np.abs(terms[own]), model.integer[column[own]]
-            real, whole = sizes[~integer].sum(), sizes[integer].sum() + abs(limit)
-            room = min(ONE**2 // MILLION, (real + whole + ONE**2 // MILLION) // BILLION)
-            excess = (-activity[i] if side else activity[i]) - limit
-            if excess > max(room, (whole >> 51) + (real >> 49)):
-                raise Refusal(f"row {model.row_name(i)} is broken by {excess / ONE**2:g}")
-
+        self._check_bounds(point, x := scaled(point))
+        self._check_rows(point, x)
         x, slopes = np.append(x, np.array([ONE])), np.zeros(len(self.felt), object)
         np.add.at(slopes, self._drivers, self._slopes * x[self._exposed])
         return np.concatenate([np.array([self._cost @ x], object), slopes * ONE])
+
+    def _check_bounds(self, point: Floats, x: Wholes) -> None:
+        model, both = self.model, np.append(x, -x)
+        wrong = model.integer & (point != np.rint(point))
+        for end in np.flatnonzero(both > self._bounds):
+            j = end % len(x)
+            room = MILLIONTH if model.integer[j] else min(MILLIONTH, abs(x[j]) // BILLION)
+            wrong[j] |= both[end] - self._bounds[end] > room
+        for j in np.flatnonzero(wrong):
+            raise Refusal(f"{model.names[j]} cannot be {point[j]:g}")
+
+    def _check_rows(self, point: Floats, x: Wholes) -> None:
+        """A row may be broken by the lesser of 10⁻⁶ and 10⁻⁹ of its terms, or their last digits."""
+        model, matrix = self.model, self.model.rows.matrix
+        at = np.flatnonzero(point[matrix.indices])
+        row, column = np.searchsorted(matrix.indptr, at, "right") - 1, matrix.indices[at]
+        terms = self.polyhedron.entries[at] * x[column]
+        sums = np.zeros((len(model.rows), 3), object)
+        np.add.at(sums, (row, 0), terms)
+        np.add.at(sums, (row, 1 + model.integer[column]), np.abs(terms))
+        both = np.column_stack([sums[:, 0], -sums[:, 0]])
+        rows, side = np.nonzero(-(-both >> BITS) > self._sides)
+        limit = self._sides[rows, side] * ONE
+        excess, real, whole = both[rows, side] - limit, sums[rows, 1], sums[rows, 2] + abs(limit)
+        room = np.minimum((real + whole + MILLIONTH * ONE) // BILLION, MILLIONTH * ONE)
+        for k in np.flatnonzero(excess > np.maximum(room, (whole >> 51) + (real >> 49))):
+            raise Refusal(f"row {model.row_name(rows[k])} is broken by {excess[k] / ONE**2:g}")
 
     def _add_regret_rows(self, unit: float) -> None:
         """A plan's regret is largest where its own binaries are worth most and all others least.
@@ -128,17 +131,22 @@ class Statement:
         same = (self.stored[:, 1:] == self.actual[:, 1:]).all()
         require(same, "a member is stored with other binaries than it has")
         self.worst, self.best = (pool.lower, pool.upper)[:: self.sign]
-        width, on = np.abs(scaled(self.best) - scaled(self.worst)), pool.y == 1
-        worth = (self.stored @ np.append(np.array([ONE]), scaled(self.worst))) // ONE**3
-        self._origin, self._unit = worth.max(), scaled([unit])[0]
-        most = max(value + width[own].sum() for value, own in zip(worth, on, strict=True))
-        most = -(-(most - self._origin) * ONE // self._unit)
-        polyhedron.box = np.insert(polyhedron.box, [size, 2 * size], np.array([most, 0], object))
+        width = np.abs(scaled(self.best) - scaled(self.worst))
+        least, most = (
+            self.stored @ np.append(np.array([ONE]), scaled(end)) // ONE**3
+            for end in (self.worst, self.best)
+        )
+        self._origin, self._unit = least.max(), scaled([unit])[0]
+        # Each member is worth `gain` above the origin, less the widths of its binaries that the
+        # plan does not set. As z >= 0, no width need count for more than `gain`.
+        gain = np.maximum(most - self._origin, 0)
+        highest = -(-gain.max() * ONE // self._unit)
+        polyhedron.box = np.insert(polyhedron.box, [size, 2 * size], np.array([highest, 0], object))
         polyhedron.integer, polyhedron.size = np.append(polyhedron.integer, False), size + 1
-        member, at = np.nonzero(np.column_stack([on, np.ones(len(on))]))
-        entries = np.append(width, np.array([-self._unit], object))[at]
-        sides = np.column_stack([self._origin - worth, np.full(len(on), math.inf, object)])
-        polyhedron.add_rows(np.bincount(member), np.append(self._exposed, size)[at], entries, sides)
+        for own, above in zip(pool.y == 1, gain, strict=True):
+            entries = np.array([*(min(w, above) for w in width[own]), -self._unit], object)
+            sides = np.array([[entries[:-1].sum() - above, math.inf]], object)
+            polyhedron.add_rows([len(entries)], np.append(self._exposed[own], size), entries, sides)
 
     def objective(self, prices: Sequence[float] | None) -> tuple[Wholes, Fraction]:
         """The costs and the constant at these prices, or with none, of the regret problem."""

@@ -80,7 +80,7 @@ def scaled(model: Model, floor: float | None = None) -> Scaled:
     # A variable held at zero must not set the scale of its rows, nor of the objective.
     live = ((model.lower != 0) | (model.upper != 0)).astype(float)
     rows = without_big_m(_in_units(model.rows, live), model.lower, model.upper, model.integer)
-    columns = _column_units(replace(model, rows=rows))
+    columns = column_units(replace(model, rows=rows))
     cost = model.cost * columns * live
     largest = float(np.abs(cost[model.lower < model.upper]).max(initial=0))
     objective = 1.0 if not largest or 1 < largest < LARGE else float(_power(largest)) / 2**12
@@ -115,7 +115,7 @@ def _in_units(rows: Rows, columns: Floats) -> Rows:
     return replace(rows, matrix=result)
 
 
-def _column_units(model: Model) -> Floats:
+def column_units(model: Model) -> Floats:
     """Each continuous variable's likely size: that of the other terms in its rows, or its bound.
 
     It is a geometric mean that spreads outwards from the integer terms and the rows' sides.

@@ -4,11 +4,10 @@ Every side and bound that is written down was computed by the checker's own arit
 """
 
 import math
-import sys
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,8 +28,7 @@ from mpdist.numerics.duality import Box, implied_box
 from mpdist.numerics.formulation import Formulation
 from mpdist.numerics.proved_lp import rows_of
 from mpdist.proving.exact_multipliers import exact_multipliers, floats
-
-CUT_SHARE = 0.3
+from mpdist.proving.tree_search import TreeSearch
 
 
 @dataclass(frozen=True)
@@ -94,6 +92,7 @@ class Prover:
 
     @cached_property
     def _lp(self) -> CutLp:
+        """The warm LP, with the search's cuts."""
         lp = CutLp(self._model)
         lp.add_cuts(self._known_cuts.values())
         return lp
@@ -101,28 +100,35 @@ class Prover:
     def derive(self, prices: list[float] | None, target: Fraction, budget: Budget) -> Proven | None:
         """Cuts and branches until the bound is at most `target`, or else as low as time allows."""
         exact_cost, constant = self.statement.objective(prices)
-        cost, goal, lp = floats(exact_cost, ONE**2), float(target - constant), self._lp
+        cost = floats(exact_cost, ONE**2)
+        value = partial(self._value, cost)
+        search = TreeSearch(self._model, cost, float(target - constant), value, budget)
+        best = None
+        for found, rounds in search.attempts(self._lp, self._patience):
+            self._known_cuts |= {cut.id: cut for cut in self._lp.new_cuts()}
+            best = better(best, self.replay(prices, found, rounds))
+            if best and search.met_by(best.tree.bound):
+                break
+        return best
 
-        def on_point(point: Floats) -> float:
-            nonlocal goal
-            if self._problem.solution(point[: len(self._problem.model)]):
-                goal = max(goal, float(cost @ point))
-            return goal
-
-        lp.set_cost(cost)
-        found = [lp.solve(self._patience, goal)]
-        if found[-1].bound > goal and self._model.integer.any():
-            found.append(lp.separate(goal, budget.share(CUT_SHARE)))
-        if found[-1].bound > goal and not budget.expired:
-            found.append(lp.branch(goal, budget, sys.maxsize, on_point))
-        self._known_cuts |= {cut.id: cut for cut in lp.new_cuts()}
-        ranked = sorted(found, key=lambda relaxation: relaxation.bound)
-        return next(filter(None, (self.replay(prices, one.derivation) for one in ranked)), None)
+    def _value(self, cost: Floats, point: Floats) -> float:
+        """The worth of the plan at an LP's point; minus infinity if the model refuses it."""
+        problem, rows = self._problem, self._model.rows
+        if not (plan := problem.solution(point[: len(problem.model)])):
+            return -math.inf
+        point = problem.vector(plan)
+        if not self.statement.driven:
+            excess = (rows.matrix @ np.append(point, 0.0) - rows.upper)[len(problem.model.rows) :]
+            point = np.append(point, max(0.0, excess.max()) / problem.unit)
+        return float(cost @ point)
 
     def replay(
-        self, prices: list[float] | None, found: derivation.Derivation | None
+        self, prices: list[float] | None, found: derivation.Derivation | None, rounds: int = 0
     ) -> Proven | None:
-        """What this derivation proves in exact arithmetic; None if nothing."""
+        """What this derivation proves in exact arithmetic; None if nothing.
+
+        `rounds` of propagation from its cutoff may tighten finite bounds too.
+        """
         if found is None or not self._add_cuts(found.cuts):
             return None
         exact, (cost, constant) = self._polyhedron, self.statement.objective(prices)
@@ -135,7 +141,7 @@ class Prover:
         ]
         bound: Exact = -math.inf if floor is None else Fraction(floor)
         mended: dict[int, Leaf] = {}
-        for leaf, box in exact.leaves(nodes, exact.above(cost, floor)):
+        for leaf, box in exact.leaves(nodes, exact.above(cost, floor, rounds)):
             if (value := exact.leaf_bound(cost, leaf, box)) == math.inf:
                 mended[id(leaf)] = exact_multipliers(exact, cost, leaf, box)
                 if (value := exact.leaf_bound(cost, mended[id(leaf)], box)) == math.inf:
@@ -143,7 +149,7 @@ class Prover:
             bound = max(bound, value)
         # A model whose every point is refuted has members only by their tolerance.
         stated = rounded_up(max(bound, Fraction(-(2**1000))))
-        tree = Tree(prices, stated, floor, [mended.get(id(node), node) for node in nodes])
+        tree = Tree(prices, stated, floor, rounds, [mended.get(id(node), node) for node in nodes])
         return Proven(tree, Fraction(stated) + constant)
 
     def _add_cuts(self, wanted: set[int]) -> bool:

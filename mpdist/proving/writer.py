@@ -29,6 +29,7 @@ TIME_SHARE = 0.4
 """Of the search's time: what it gets if `tmax` leaves less."""
 VERTEX_SHARE = 0.2
 """Of the time left: what one vertex gets if the pool is not certified."""
+ROOM = "the certificate's error includes what a plan can gain by the rows' feasibility tolerance"
 
 log = logging.getLogger(__name__)
 
@@ -100,15 +101,20 @@ def _proved(
             certificate, proved = regret_steps(prover, problem, pool, goal, budget)
     except Refusal as refusal:
         raise Refusal(f"{refusal}{'; time ran out' * patience.expired}") from None
-    restated = _restated(pool, proved)
-    size = min(problem.size_range(member)[0] for member in members)
-    if certified and not _within_tolerance(restated, result, settings, size):
-        late = budget.spent > seconds / 2
-        cause = "in time; raise tmax" if late else "within its memory, or on these numbers"
-        error = f"{restated.abs_error:.6g}, and not {pool.abs_error:.6g},"
-        raise Refusal(f"mpdist's own tree could prove an error of only {error} {cause}")
-    curve = tuple((k, restated.abs_error if k == len(pool) else e) for k, e in result.curve)
-    return replace(result, pool=restated, curve=curve, certificate=encode(certificate))
+    result = replace(result, pool=_restated(pool, proved))
+    if certified and not _within_tolerance(result, pool, settings):
+        # Where the search took the rows' own tolerance for rounding, the certificate does not.
+        sizes = np.array([problem.size_range(member) for member in members])
+        excess = result.abs_error - max(result.epsilon, pool.abs_error)
+        if excess > FINE * sizes.max() or result.epsilon > FINE * sizes.min():
+            late = budget.spent > seconds / 2
+            cause = "in the time left; raise tmax" if late else "in its memory, or on these numbers"
+            error = f"{result.abs_error:.6g}, and not {pool.abs_error:.6g},"
+            raise Refusal(f"mpdist's own tree could prove an error of only {error} {cause}")
+        if excess > 10 * SLACK * sizes.min():
+            result = replace(result, status=Status.STALLED, notes=(*result.notes, ROOM))
+    curve = tuple((k, result.abs_error if k == len(pool) else e) for k, e in result.curve)
+    return replace(result, curve=curve, certificate=encode(certificate))
 
 
 def _solves(search: DriverSearch) -> list[Solve]:
@@ -132,10 +138,7 @@ def _restated(pool: Pool, proved: Proved) -> Pool:
     )
 
 
-def _within_tolerance(pool: Pool, result: Result, settings: Settings, size: float) -> bool:
-    """As in the search, a tolerance that is finer than the rows' own is met within theirs."""
-    if result.epsilon <= FINE * size:
-        return pool.abs_error <= max(result.epsilon, result.abs_error) + FINE * size
-    if settings.abs_tolerance is None:
-        return pool.rel_error <= max(settings.tolerance, result.rel_error * (1 + SLACK))
-    return pool.abs_error <= max(result.epsilon, result.abs_error) + SLACK * size
+def _within_tolerance(result: Result, before: Pool, settings: Settings) -> bool:
+    if settings.abs_tolerance is None and settings.tolerance:
+        return result.rel_error <= max(settings.tolerance, before.rel_error * (1 + SLACK))
+    return result.abs_error <= max(result.epsilon, before.abs_error * (1 + SLACK))
