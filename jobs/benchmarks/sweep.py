@@ -1,9 +1,11 @@
 """Measures what a sweep costs beyond its solves: planning, overhead, memory, scaling and loading.
 
 python -m jobs.benchmarks.sweep [plan] [overhead] [workers] [load]
+python -m jobs.benchmarks.sweep against CHECKOUT     # the overhead, as a ratio to another version's
 """
 
 import contextlib
+import os
 import subprocess
 import sys
 import tempfile
@@ -11,6 +13,7 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import psutil
 
@@ -63,6 +66,36 @@ def overhead(scratch: Path) -> None:
     print(f"resuming them, with nothing to do: {time.perf_counter() - start:.2f} s")
 
 
+def cost_of_a_run(checkout: Path, out: Path, count: int = 1_500) -> tuple[float, float]:
+    """In ms beyond its solve: of wall time, and of CPU in all the sweep's processes."""
+    command = [sys.executable, "-m", "mpdist", "run", *TRIVIAL, f"seed=range({count})"]
+    quiet: dict[str, Any] = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    options = {"cwd": checkout, "env": os.environ | {"PYTHONPATH": str(checkout)}, **quiet}
+    samples = []
+    with psutil.Popen([*command, "workers=1", f"out={out}"], **options) as coordinator:
+        while coordinator.poll() is None:
+            with contextlib.suppress(psutil.Error):
+                family = [coordinator, *coordinator.children(recursive=True)]
+                samples.append((time.time(), sum(sum(p.cpu_times()[:2]) for p in family)))
+            time.sleep(0.25)
+    runs = mpdist.load_runs(out)
+    ends = runs["finished_at"].map(lambda moment: moment.timestamp())
+    steady = [s for s in samples if ends.quantile(0.1) <= s[0] <= ends.max()]
+    (start, cpu_before), (end, cpu_after) = steady[0], steady[-1]
+    runs = runs[ends.between(start, end)]
+    wall, cpu = end - start - runs["wall_s"].sum(), cpu_after - cpu_before - runs["cpu_s"].sum()
+    return 1e3 * wall / len(runs), 1e3 * cpu / len(runs)
+
+
+def against(other: Path, scratch: Path) -> None:
+    theirs = cost_of_a_run(other.absolute(), scratch / "theirs")
+    ours = cost_of_a_run(Path(__file__).parents[2], scratch / "ours")
+    for clock, new, old in zip(("wall", "CPU"), ours, theirs, strict=True):
+        print(
+            f"{clock} overhead of a run: {new:.2f} ms against {old:.2f} ms, {new / old:.2f} times"
+        )
+
+
 def workers(scratch: Path) -> None:
     one, two = (
         timed_sweep(
@@ -96,11 +129,15 @@ def main() -> None:
     sections: dict[str, Callable[[Path], None]] = {
         f.__name__: f for f in (plan, overhead, workers, load)
     }
-    if not sections.keys() >= set(sys.argv[1:]):
-        raise SystemExit(__doc__)
     with tempfile.TemporaryDirectory() as scratch:
-        for name in sys.argv[1:] or sections:
-            sections[name](Path(scratch))
+        match sys.argv[1:]:
+            case ["against", other]:
+                against(Path(other), Path(scratch))
+            case names if sections.keys() >= set(names):
+                for name in names or sections:
+                    sections[name](Path(scratch))
+            case _:
+                raise SystemExit(__doc__)
 
 
 if __name__ == "__main__":

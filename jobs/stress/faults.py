@@ -39,22 +39,25 @@ SWEEP += [
     "backend=scip",
 ]
 """Runs of a few seconds: long enough to be checkpointed, and short enough to finish."""
-FAULTS_A_FOLDER = 25
+FAULTS_A_FOLDER, MOST_AHEAD = 25, 16
 PATIENCE_S = 180
 
 
 class Ordeal:
-    """The sweep is widened whenever it runs low, so that every fault meets work in progress."""
+    """Each coordinator widens the sweep to `ahead` unfinished runs, so that faults meet work."""
 
-    def __init__(self, cluster: LocalCluster, s3: LocalS3, out: str, log: Path, seed: int) -> None:
+    def __init__(
+        self, cluster: LocalCluster, s3: LocalS3, out: str, log: Path, seed: int, ahead: int
+    ) -> None:
         self._cluster, self._s3, self._out, self._log = cluster, s3, out, log
         self._folder, self._rng, self._first = Folder(out), random.Random(seed), 1000 * seed
-        self._seeds = 4
+        self._seeds, self._ahead = 0, ahead
         self._stored: dict[str, object] = {}
         self._pools: dict[str, list[list[float]]] = {}
         self._start()
 
     def _start(self) -> None:
+        self._seeds = max(self._seeds, len(self._stored) + self._ahead)
         words = [f"seed=range({self._first},{self._first + self._seeds})", "retries=1000"]
         words += ["workers=2", f"out={self._out}", f"ray.address={self._cluster.address}"]
         with self._log.open("a") as log:
@@ -72,7 +75,7 @@ class Ordeal:
             self._cluster.keep_nodes(2)
             if (code := self._coordinator.poll()) is not None:
                 _require(code == 0, f"the coordinator exited with {code}")
-                self._seeds += min(self._seeds, 12)
+                self._observe()
                 self._start()
             if self._advance() - before:
                 return
@@ -178,7 +181,7 @@ def run_ordeal(
     cluster: LocalCluster, s3: LocalS3, out: str, log: Path, victims: list[str], seed: int
 ) -> Counter[str]:
     """Returns how many runs and faults there were, and the cause stored for each failure."""
-    ordeal = Ordeal(cluster, s3, out, log, seed)
+    ordeal = Ordeal(cluster, s3, out, log, seed, ahead=min(len(victims) + 1, MOST_AHEAD))
     try:
         for victim in victims:
             ordeal.harm(victim)

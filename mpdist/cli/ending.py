@@ -39,6 +39,7 @@ def print_summary(location: str, run_ids: Collection[str]) -> None:
 
 
 def resume_command(location: str, address: str | None = None) -> str:
+    """The command that continues a sweep, quoted for a shell."""
     cluster = [f"ray.address={address}"] if address else []
     folder = f"./{location}" if location.startswith("-") else location
     return shlex.join(["mpdist", "resume", folder, *cluster])

@@ -46,6 +46,7 @@ class Labeller:
 
 
 def describe(state: Progress) -> str:
+    """A run under way, in a few words."""
     if not state.wall_s:
         return "preparing"  # building the problem, or compiling on first use
     error = percent(state.rel_error)

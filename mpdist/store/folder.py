@@ -45,6 +45,7 @@ class Folder:
         return self.location
 
     def inside(self, directory: str) -> "Folder":
+        """A subfolder, as a root of its own."""
         inner = copy.copy(self)
         if self.local:
             inner.local = self.local / directory
@@ -60,6 +61,7 @@ class Folder:
 
     @contextlib.contextmanager
     def explaining(self, action: str) -> Iterator[None]:
+        """In the block, a file system's error becomes a `StorageError` that names the action."""
         try:
             yield
         except (OSError, pa.ArrowException) as error:
@@ -70,6 +72,8 @@ class Folder:
         return self.patience.retrying(lambda: call(f"{self._root}/{path}"))
 
     def names(self, directory: str) -> list[str]:
+        """The sorted names in a directory; none if it is absent."""
+
         def listed(key: str) -> list[str]:
             found = self._files.get_file_info(pa.fs.FileSelector(key, allow_not_found=True))
             return sorted(info.base_name for info in found)
@@ -81,6 +85,8 @@ class Folder:
             return self._remotely(directory, listed)
 
     def read(self, path: str) -> bytes | None:
+        """A whole file, or None if it is absent."""
+
         def fetched(key: str) -> bytes:
             # Arrow asks for the size and then for that many bytes, which cuts short a file that
             # has been replaced in between. Parts never are.
@@ -102,6 +108,7 @@ class Folder:
                 return None
 
     def write(self, path: str, data: bytes) -> None:
+        """Creates or replaces a file, and any directories above it."""
         with self.explaining("write to"):
             if self.local:
                 for directory in (self.local / STAGING, (self.local / path).parent):
@@ -127,6 +134,7 @@ class Folder:
                 abort_uploads(self._files, f"{self._root}/{path}")
 
     def delete(self, path: str) -> None:
+        """Deletes a file, if it is there."""
         with self.explaining("write to"), contextlib.suppress(FileNotFoundError):
             if self.local:
                 (self.local / path).unlink()
@@ -134,6 +142,7 @@ class Folder:
                 self._remotely(path, self._files.delete_file)
 
     def set_aside(self, path: str) -> None:
+        """Moves a file to `damaged/`."""
         if (data := self.read(path)) is not None:
             self.write(f"damaged/{path.replace('/', '-')}", data)
             self.delete(path)
@@ -146,6 +155,7 @@ class Folder:
         return {}
 
     def write_json(self, path: str, value: dict[str, Any]) -> None:
+        """Creates or replaces a JSON file."""
         self.write(path, json.dumps(value, indent=1).encode())
 
     def check_format(self) -> bool:
@@ -165,6 +175,7 @@ class Folder:
 
     @staticmethod
     def existing(location: Location) -> "Folder":
+        """Opens a results folder, and refuses anything else."""
         folder = Folder(location)
         if not folder.check_format():
             raise StorageError(f"{folder} is not a results folder; give the `out` of a sweep")

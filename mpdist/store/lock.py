@@ -42,6 +42,7 @@ class Lock:
         }
 
     def acquire(self) -> None:
+        """Claims the folder, or raises a `StorageError` that names its holder."""
         folder, uncontested = self._folder, False
         if folder.local:
             with folder.explaining("write to"):
@@ -78,6 +79,7 @@ class Lock:
             raise self._refusal()
 
     def release(self) -> None:
+        """Gives the folder up. It is safe to call after a failed `acquire`."""
         self._released.set()
         try:
             if self._renewer:

@@ -26,6 +26,8 @@ BLANK = "empty.parquet"
 
 @dataclass(frozen=True)
 class Part:
+    """One file of a table, and what its metadata says."""
+
     name: str
     table: pa.Table
     checksums: dict[str, int] = field(default_factory=dict)
@@ -37,12 +39,15 @@ class Part:
 
 @dataclass(frozen=True)
 class Listing:
+    """A table's parts: those that count, those that a merge has replaced, and the unreadable."""
+
     live: list[Part]
     replaced: list[str]
     damaged: list[str]
 
 
 def part_names(folder: Folder, table: str) -> list[str]:
+    """A table's files, oldest first."""
     names = folder.names(table)
     return [name for name in names if name.startswith("part-") and name.endswith(".parquet")]
 

@@ -35,6 +35,7 @@ def load_runs(folder: Location) -> "pd.DataFrame":
 
 
 def spread_config(runs: "pd.DataFrame") -> "pd.DataFrame":
+    """The runs, with a column for each setting in their `config`."""
     import pandas as pd
 
     settings = pd.DataFrame(load_config(f"[{','.join(runs['config'].tolist())}]"), index=runs.index)
@@ -67,6 +68,7 @@ def read_certificate(folder: Folder, run_id: str) -> bytes | None:
 
 
 def complete_run_id(start: str, ids: Sequence[str], nowhere: str) -> str:
+    """The one id that begins with `start`. `nowhere` opens the error if there is none."""
     matches = {run_id for run_id in ids if run_id.startswith(start)}
     if len(matches) != 1:
         raise InputError(
@@ -166,4 +168,5 @@ def read_plan(folder: Folder) -> list[RunSpec]:
 
 
 def read_progress(folder: Folder) -> dict[str, Progress]:
+    """The state of each run that has begun and not finished, by id."""
     return {key: Progress(**state) for key, state in folder.read_json("progress.json").items()}

@@ -21,6 +21,7 @@ class RunSpec:
 
     @property
     def settings(self) -> dict[str, Any]:
+        """`config`, parsed."""
         values: dict[str, Any] = load_config(self.config)
         return values
 
@@ -43,6 +44,8 @@ def load_config(text: str) -> Any:
 
 @dataclass(frozen=True)
 class Environment:
+    """Where a run was solved."""
+
     host: str
     cpu: str
     versions: dict[str, str]
@@ -65,5 +68,7 @@ class Progress:
 
 @dataclass(frozen=True)
 class Failure:
+    """Why an attempt failed. `cause` is one line."""
+
     cause: str
     traceback: str = ""

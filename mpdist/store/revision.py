@@ -23,6 +23,7 @@ class DamagedPartError(StorageError):
 
 
 def plan_table(runs: Sequence[RunSpec]) -> pa.Table:
+    """These runs, as rows of the `plan` table."""
     columns = {key: [getattr(spec, key) for spec in runs] for key in SCHEMAS["plan"].names}
     return pa.table(columns, SCHEMAS["plan"])
 

@@ -55,6 +55,7 @@ def repair(folder: Folder) -> tuple[set[str], list[str]]:
 
 
 def merge(folder: Folder) -> None:
+    """Joins small parts, if there are at least `MERGE_FROM` of them."""
     for tables in (BATCH, ("failures",)):
         parts = list_parts(folder, tables[-1], keep=["run_id"]).live
         small = [part for part in parts if part.size < MERGED_BYTES / 2]

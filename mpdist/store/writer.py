@@ -144,6 +144,7 @@ class Writer:
         return result and replace(result, wall_s=max(result.wall_s, self.progress[run_id].wall_s))
 
     def advance(self, run_id: str, wall_s: float, memory_mb: float, news: Result | None) -> None:
+        """Records a run's time and memory so far. `news` is its snapshot, if that has changed."""
         progress = self.progress[run_id]
         progress.wall_s = max(progress.wall_s, wall_s)
         progress.peak_memory_mb = max(progress.peak_memory_mb, memory_mb)
@@ -186,16 +187,19 @@ class Writer:
         self._rows["trace"] += [key | step._asdict() for step in result.trace]
 
     def fail(self, run_id: str, failure: Failure, host: str) -> None:
+        """Records a failed attempt. The run keeps its checkpoint."""
         progress = self.progress.setdefault(run_id, Progress())
         progress.running = False
         when = {"attempt": progress.attempts, "host": host, "failed_at": datetime.now(UTC)}
         self._rows["failures"].append({"run_id": run_id, **asdict(failure), **when})
 
     def flush_if_due(self) -> None:
+        """Flushes, unless it has done so within `FLUSH_S`."""
         if time.monotonic() - self._flushed_at >= FLUSH_S:
             self.flush()
 
     def flush(self) -> None:
+        """Writes all that has been recorded since the last flush."""
         with self._flushing:
             self._flush()
 
@@ -246,6 +250,7 @@ class Writer:
             self._checkpointed.discard(run_id)
 
     def merge(self) -> None:
+        """Joins the folder's small parts."""
         self._lock.check()
         upkeep.merge(self.folder)
 

@@ -22,10 +22,12 @@ class Backlog:
         return {t: len(queue) for t, queue in sorted(self._queues.items(), reverse=True) if queue}
 
     def take(self, threads: int, shortest: bool = False) -> RunSpec | None:
+        """Removes and returns the longest run with these threads, or the shortest."""
         queue = self._queues[threads]
         if not queue:
             return None
         return queue.pop() if shortest else queue.popleft()
 
     def put_back(self, spec: RunSpec) -> None:
+        """Makes a run the next to be taken."""
         self._queues[spec.threads].appendleft(spec)

@@ -34,6 +34,8 @@ from mpdist.sweep.watcher import Watcher
 
 @dataclass(frozen=True)
 class Ending:
+    """How a sweep ended. `planned` has the ids of its runs."""
+
     options: Options
     planned: list[str]
     unfinished: int
@@ -43,6 +45,7 @@ class Ending:
 
 
 def run_sweep(plan: Plan, watcher: Watcher, drop_obsolete: bool = False) -> Ending:
+    """Adds the planned runs to their folder, and solves those that are not finished."""
     _check_fit(plan.runs, plan.options)
     with Writer(plan.options.out, watcher.notice) as writer:
         project = Project(plan.import_paths, plan.given, writer.folder)

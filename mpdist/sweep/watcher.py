@@ -7,12 +7,19 @@ from mpdist.store.records import Progress, RunSpec
 
 
 class Watcher(Protocol):
-    def notice(self, message: str) -> None: ...
+    """Whatever shows a sweep's progress."""
 
-    def begin(self, waiting: list[RunSpec], already_done: int) -> None: ...
+    def notice(self, message: str) -> None:
+        """A warning, or news of a wait."""
 
-    def finished(self, spec: RunSpec, result: Result) -> None: ...
+    def begin(self, waiting: list[RunSpec], already_done: int) -> None:
+        """Called once, before any run starts."""
 
-    def failed(self, spec: RunSpec, cause: str, retrying: bool) -> None: ...
+    def finished(self, spec: RunSpec, result: Result) -> None:
+        """A run has ended with a result."""
 
-    def running(self, runs: list[tuple[RunSpec, Progress]]) -> None: ...
+    def failed(self, spec: RunSpec, cause: str, retrying: bool) -> None:
+        """An attempt has failed."""
+
+    def running(self, runs: list[tuple[RunSpec, Progress]]) -> None:
+        """Called about ten times a second, with the runs under way."""

@@ -24,6 +24,7 @@ def brief_settling(monkeypatch):
     monkeypatch.setattr("mpdist.store.lock._SETTLE_S", 0.01)
 
 
+@pytest.mark.slow
 def test_every_command_on_s3(sweep, s3, tmp_path):
     assert "s3://absent/first" in sweep("run", *SMALL, "out=s3://absent/first", code=2).err
     out = "s3://results/first"
@@ -64,6 +65,7 @@ def test_one_coordinator_to_a_folder(place, s3, tmp_path, monkeypatch):
             writer.flush()
 
 
+@pytest.mark.slow
 def test_an_outage_is_waited_out_for_the_stated_time(s3, capsys, monkeypatch):
     hasty = Folder("s3://results/hasty").impatient()
 

@@ -74,6 +74,7 @@ def test_polars_reads_every_table_even_in_the_middle_of_a_write(tmp_path, monkey
     assert counts == {(0, 0), (1, 0)}
 
 
+@pytest.mark.slow
 def test_a_crash_at_any_step_of_storing_counts_nothing_twice(tmp_path, monkeypatch):
     stock(tmp_path / "whole", *SMALL, "seed=0,1")
     for step in range(22):
@@ -85,6 +86,7 @@ def test_a_crash_at_any_step_of_storing_counts_nothing_twice(tmp_path, monkeypat
         assert plain_tables(tmp_path / str(step)) == plain_tables(tmp_path / "whole")
 
 
+@pytest.mark.slow
 def test_a_crash_at_any_step_of_merging_changes_nothing(tmp_path, monkeypatch):
     stock(tmp_path / "whole", *SMALL, "seed=range(8)")
     expected = plain_tables(tmp_path / "whole")
@@ -192,6 +194,7 @@ def test_a_checkpoint_keeps_the_excluded_y_and_the_time():
         mpdist.solve(instance("knapsacks", 0, beta=0.5), resume=read)
 
 
+@pytest.mark.slow
 def test_a_crash_at_any_step_of_migrating_format_1_changes_nothing(tmp_path, monkeypatch):
     def contents(out):
         runs = mpdist.load_runs(out).sort_values("run_id", ignore_index=True)

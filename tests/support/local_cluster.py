@@ -32,7 +32,9 @@ class LocalCluster:
 
     def __enter__(self) -> Self:
         self._folder = Path(tempfile.mkdtemp(prefix="ray.", dir="/tmp"))
-        self.environment = os.environ | private_settings(self._folder)
+        self.environment = (
+            os.environ | private_settings(self._folder) | {"OPENBLAS_NUM_THREADS": "1"}
+        )
         self._process = subprocess.Popen(
             [sys.executable, __file__, str(self._missed_beats)],
             stdin=subprocess.PIPE,
@@ -128,9 +130,12 @@ def actors_among(processes: list[psutil.Process]) -> list[psutil.Process]:
 
 def _serve() -> None:
     import ray
+    from ray._private import utils
     from ray._private.state import actors
     from ray.cluster_utils import Cluster
 
+    # As if Ray were installed without its dashboard, so that a node starts sooner.
+    utils.get_dashboard_dependency_error = ImportError  # type: ignore[assignment]
     small = {"object_store_memory": 100 << 20, "include_log_monitor": False}
     checks = {"initial_delay_ms": 0, "period_ms": 500, "timeout_ms": 1000}
     checks["failure_threshold"] = int(sys.argv[1])

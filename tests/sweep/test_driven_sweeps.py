@@ -77,6 +77,7 @@ def test_a_run_that_is_cut_short_is_certified_only_at_every_price():
         assert cut_short(short, spec, grace=1).status == status
 
 
+@pytest.mark.slow
 def test_an_estimate_is_reported_as_one(sweep):
     assert "estimated loss" in sweep("run", *TYPICAL, "rmax=1,2", "out=out").out
     sweep("run", *DRIVEN, "rmax=2", "out=out")
