@@ -143,6 +143,11 @@ def margin_notes(pool: Pool) -> list[str]:
     return notes
 
 
+def envelope_end(value: float, digits: int, towards: int) -> str:
+    """Rounded outwards, but not for the rounding that makes a limit of 480 into 480.000001."""
+    return figure(value * (1 - math.copysign(ROUNDING, value * towards)), digits, towards)
+
+
 def envelope_slack(table: "pd.DataFrame") -> str:
     """How near to optimal the plans of `mpdist.envelope`'s table are, such as 1% or 2,500."""
     if "abs_slack" in table:
@@ -153,7 +158,7 @@ def envelope_slack(table: "pd.DataFrame") -> str:
 def envelope_statements(table: "pd.DataFrame") -> list[str]:
     """That table in a sentence, led by its weakest label, and another if an end is unfinished."""
     ends = [
-        f"{name} from {figure(least, 4, -1)} to {figure(most, 4, 1)}"
+        f"{name} from {envelope_end(least, 4, -1)} to {envelope_end(most, 4, 1)}"
         for name, least, most in table[["least", "most"]].head(MOST_STATED).itertuples()
     ]
     strongest_first = [*_EVIDENCE.values(), _UNLABELLED]

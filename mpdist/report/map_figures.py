@@ -25,15 +25,17 @@ def map_charts(pool: Pool) -> list[Chart]:
 def _map(pool: Pool, colours: list[str], across: int, up: int) -> Chart:
     axes = new_axes(plain(pool.names[across]), plain(pool.names[up]), size=(6.4, 4.4))
     low, high = pool.lower[[across, up]], pool.upper[[across, up]]
+    today = pool.today[[across, up]]
     for member, polygon in regions(pool, across, up).items():
         axes.add_patch(Polygon(polygon, facecolor=colours[member], edgecolor="white", linewidth=1))
         if area((polygon - low) / (high - low)) > LABELLED_AREA:
-            x, y = polygon.mean(axis=0)
+            spots = (polygon.mean(axis=0) + np.vstack([polygon.mean(axis=0), polygon])) / 2
+            clear = np.hypot(*((spots - today) / (high - low)).T)
+            x, y = spots[0 if clear[0] > PRICE_SPACING else clear.argmax()]  # beside today's marker
             axes.text(x, y, str(member), ha="center", va="center", fontsize=9)
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
     axes.grid(False)
     plain_ticks(axes)
-    today = pool.today[[across, up]]
     if ((low <= today) & (today <= high)).all():
         _mark_today(pool, axes, *today)
     return chart("pool_map", f"The pool's best plan at each point.{_held(pool, 2)}", axes)

@@ -11,6 +11,7 @@ from mpdist.core.quantities import Wanted
 from mpdist.core.text import counted
 from mpdist.core.wording import (
     deciding_now,
+    envelope_end,
     envelope_statements,
     error_statement,
     evidence,
@@ -82,7 +83,7 @@ def _section(name: str, title: str, text: str, table: pd.DataFrame, labels: int 
 def _agreement(pool: Pool, shown: Shown) -> str:
     plans, alike = counted(len(pool), "plan"), len(pool.settled())
     advice = deciding_now(pool) if alike else None
-    now = f" Those that are alike {advice}." if advice else ""
+    now = f" What they share {advice}." if advice else ""
     if not pool.driven:
         same = f"{alike} of {len(pool.names)} uncertain binaries are the same in every plan"
         return f"The pool has {plans}, and {same}.{now}"
@@ -93,8 +94,8 @@ def _agreement(pool: Pool, shown: Shown) -> str:
         differing = f"{len(shown.varying)} of {len(shown.names)} {what}"
         return f"The pool has {plans}, which differ in {differing}."
     differing = counted(len(pool.integers) - alike, "integer decision")
-    rest = f"They all take {alike:,} more alike, and leave" if alike else "They all leave"
-    return f"The pool has {plans}, which differ in {differing}. {rest} any others at 0.{now}"
+    rest = f" and agree in {alike:,}" if alike else ""
+    return f"The pool has {plans}, which differ in {differing}{rest}. Any other is 0 in all.{now}"
 
 
 def _quantities(pool: Pool, shown: Shown) -> Section:
@@ -123,7 +124,7 @@ def _envelope(rows: pd.DataFrame) -> Section:
     )
     section = _section("envelope", "Envelope", text, table.reset_index(names="quantity"))
     for key, way in (("least", -1), ("most", 1)):
-        section.table[key] = [figure(end, towards=way) for end in table[key]]
+        section.table[key] = [envelope_end(end, 6, way) for end in table[key]]
     return section
 
 

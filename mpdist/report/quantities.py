@@ -13,10 +13,12 @@ from mpdist.core.decisions import NOISE
 from mpdist.core.errors import InputError
 from mpdist.core.pool import Pool
 from mpdist.core.quantities import Wanted
-from mpdist.core.wording import envelope_slack, figure
+from mpdist.core.wording import envelope_end, envelope_slack
 from mpdist.report.style import COLOURS, Chart, chart, new_axes, plain, plain_ticks
 
 MOST_CURVES, MOST_BARS = 4, 24
+PROPORTIONAL = 0.05
+"""A driver counts as the price of a quantity whose `_mismatch` with its exposure is below this."""
 _ENVELOPE = ["least", "most", "least_found", "most_found", "pool_least", "pool_most"]
 
 
@@ -82,7 +84,8 @@ def quantity_charts(pool: Pool, shown: Shown, axes: list[int]) -> Iterator[Chart
     for q in shown.varying[:MOST_CURVES] if shown.named and axes else ():
         column = shown.values[:, q]
         paths = {j: pool.along(pool.names[j]) for j in axes}
-        priced = next((j for j in axes if _proportional(column, pool.y[:, j])), None)
+        nearest = min(axes, key=lambda j: _mismatch(column, pool.y[:, j]))
+        priced = nearest if _mismatch(column, pool.y[:, nearest]) < PROPORTIONAL else None
         swing = {j: np.ptp(column[path["member"]]) for j, path in paths.items()}
         j = priced if priced is not None and swing[priced] else max(swing, key=swing.__getitem__)
         yield _curve(pool, shown, q, j, paths[j])
@@ -90,13 +93,13 @@ def quantity_charts(pool: Pool, shown: Shown, axes: list[int]) -> Iterator[Chart
             yield _tradeoff(pool, shown, q, j, paths[j])
 
 
-def _proportional(quantity: Floats, exposure: Floats) -> bool:
-    """Whether the driver is a price on this quantity, as carbon's is on emissions."""
-    cosine = quantity @ exposure / (np.linalg.norm(quantity) * np.linalg.norm(exposure) or 1)
-    residual = quantity / np.linalg.norm(quantity) - cosine * exposure / (
-        np.linalg.norm(exposure) or 1
-    )
-    return bool(np.linalg.norm(residual) < 1e-6)
+def _mismatch(quantity: Floats, exposure: Floats) -> float:
+    """What no multiple of the exposure explains, as a share of the quantity's spread.
+
+    It is 0 where the driver is a price on this quantity, as carbon's is on emissions.
+    """
+    factor = quantity @ exposure / (exposure @ exposure or 1)
+    return float(np.abs(quantity - factor * exposure).max() / np.ptp(quantity))
 
 
 def _curve(pool: Pool, shown: Shown, q: int, j: int, path: pd.DataFrame) -> Chart:
@@ -142,9 +145,8 @@ def envelope_chart(shown: Shown, rows: pd.DataFrame) -> Chart:
             )
             for kind in ("", "_found")
         )
-        labels = (
-            ["not ruled out", "reached by a plan", "the pool's plans"] if not at else [None] * 3
-        )
+        unsure = None if rows["tight"].all() else "not ruled out"
+        labels = [None] * 3 if at else [unsure, "near-optimal plans", "the pool's plans"]
         axes.barh(at, np.ptp(outer), 0.4, outer[0], color="#dde3e9", label=labels[0])
         axes.barh(at, np.ptp(found), 0.4, found[0], color="#9cc8e8", label=labels[1])
         marks = (shown.values[:, at] - low) / width
@@ -152,13 +154,14 @@ def envelope_chart(shown: Shown, rows: pd.DataFrame) -> Chart:
         for x, key, way, side in zip(
             outer, ("least", "most"), (-1, 1), ("right", "left"), strict=True
         ):
-            text = figure(row[key], 4, way)
+            text = envelope_end(row[key], 4, way)
             axes.annotate(
                 text, (x, at), (4 * way, 0), textcoords="offset points", ha=side, va="center"
             )
     axes.set_yticks(range(len(rows)), [plain(name) for name in rows.index])
     axes.set(xlim=(-0.22, 1.3), ylim=(len(rows) - 0.5, -0.5))
     axes.xaxis.set_major_locator(NullLocator())
+    axes.tick_params(length=0)
     axes.spines[["left", "bottom"]].set_visible(False)
     axes.grid(False)
     caption = (

@@ -53,6 +53,17 @@ def test_highs_and_scip_read_a_solution_file(cli, tmp_path):
     assert {variable.name: start[variable] for variable in scip.getVars()} == plan
     assert scip.checkSol(start, original=True)
 
+    # Each is stopped before it could find a plan of its own.
+    highs.setOptionValue("presolve", "off")
+    highs.setOptionValue("mip_max_nodes", 0)
+    highs.run()
+    scip.addSol(start)
+    scip.setParams({"limits/nodes": 0, "presolving/maxrounds": 0})
+    scip.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)
+    scip.optimize()
+    started = [highs.getObjectiveValue(), scip.getPrimalbound()]
+    assert started == pytest.approx([pool.best({}).value] * 2)
+
 
 @pytest.mark.usefixtures("lp")
 def test_a_plan_as_a_table(cli, tmp_path):

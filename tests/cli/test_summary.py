@@ -6,7 +6,7 @@ import pytest
 
 from mpdist import Result, Status
 from mpdist.cli.summary import in_plain_words
-from mpdist.core.wording import figure
+from mpdist.core.wording import envelope_end, figure
 from tests.support.pools import boilers, driven
 
 
@@ -117,3 +117,19 @@ def test_query_says_what_guaranteed_means(cli, proof, cell, note):
 )
 def test_numbers_are_written_as_people_do_and_bounds_round_outwards(arguments, text):
     assert figure(*arguments) == text
+
+
+def test_an_envelopes_end_rounds_outwards_beyond_rounding():
+    ends = [(480.000001, 1), (480.001, 1), (-288.800002, -1), (15.5556, -1), (math.inf, 1), (0, -1)]
+    written = [envelope_end(value, 4, way) for value, way in ends]
+    assert written == ["480", "480.1", "-288.8", "15.55", "∞", "0"]
+
+
+def test_the_abs_tolerance_that_is_suggested_is_accepted(cli, tmp_path):
+    model = "Minimize\n obj: 4 gas + 5 wind - 300\nSubject To\n need: gas + wind = 100\nEnd\n"
+    (tmp_path / "m.lp").write_text(model)
+    (tmp_path / "d.csv").write_text("driver,base,lower,upper,variables\np,4,2,6,gas\n")
+    refusal = cli("solve", "m.lp", "--drivers=d.csv", code=2).err
+    assert "change sign between p=" in refusal
+    assert "abs_tolerance=0.5" in refusal
+    assert "Certified" in cli("solve", "m.lp", "--drivers=d.csv", "abs_tolerance=0.5").out

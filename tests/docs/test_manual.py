@@ -24,6 +24,7 @@ def timeless(text):
         ("models", "tutorial"),
         ("tools", "tutorial"),
         ("drivers", "drivers"),
+        ("quantities", "drivers"),
         ("scenarios", "drivers"),
         ("guarantee", "tutorial"),
         ("algorithms", "tutorial"),

@@ -237,6 +237,26 @@ def test_a_report_draws_cost_against_a_priced_quantity(cli, tmp_path):
     assert "of one pool" in cli("report", ".", "--quantities=q.csv", code=2).err
 
 
+def test_a_quantity_need_only_be_nearly_what_a_driver_prices():
+    def figures(burn):
+        members = [{"burn": amount} for amount in burn]
+        pool = replace(boilers(names=["gas"]), members=members)
+        return {chart.name for chart in pool_page(pool, "p", quantities={"q": "burn"}).charts}
+
+    assert "pool_tradeoff_0" in figures([20.3, 9.9, 0.1])
+    assert "pool_tradeoff_0" not in figures([20, 18, 3])
+
+
+def test_todays_marker_does_not_cover_its_plans_number(tmp_path):
+    pool = driven("ab", [0, 0], [10, 10], [[0, 0], [-1, 0], [1, 0]], [0, 7, -3], [5, 5])
+    steps = """const box = $(".today").getBBox();
+        seen.away = [...document.querySelectorAll(".plan")].map((name) => [name.textContent,
+          Math.hypot(name.getAttribute("x") - box.x - 10, name.getAttribute("y") - box.y - 10)]);"""
+    away = dict(used(pool, tmp_path, steps)["away"])
+    assert sorted(away) == ["0", "1", "2"]
+    assert min(away.values()) > 20
+
+
 def test_a_page_that_is_short_of_room_keeps_the_integers(monkeypatch):
     monkeypatch.setattr(map_data, "MOST_VALUES", 4)
     data = map_data.map_data(boilers())

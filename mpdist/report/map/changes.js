@@ -16,7 +16,7 @@ function differences(from, to) {
 
 function changeCount(from, to) {
   const found = differences(from, to), whole = found.filter(([at]) => at < pool.integers).length;
-  const parts = [[whole, "integer decision"], [found.length - whole, "other variable"]].filter(([count]) => count);
+  const parts = [[whole, "integer decision"], [found.length - whole, whole ? "other variable" : "variable"]].filter(([count]) => count);
   return parts.map((part) => counted(...part)).join(" and ") || "no listed variable";
 }
 
@@ -103,6 +103,6 @@ function describeChange(from, to, values) {
       ...switched("From 1 to 0", 0),
       ...list("Integer values", totals(counts), counts.length),
       ...list("Exposure to each driver", exposures.map((change) => moved(...change))),
-      ...list("Other variables", totals(others), others.length)),
+      ...list(whole.length ? "Other variables" : "Variables", totals(others), others.length)),
   ];
 }

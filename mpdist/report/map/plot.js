@@ -1,6 +1,6 @@
 // The picture: a map over two prices, or the curve along one.
 
-const BORDER_REACH = 6; // pixels
+const BORDER_REACH = 6, MARKER_REACH = 10; // pixels
 
 /** The plot's area within the picture, and the way between its pixels and the unit square. */
 function frameFor(labels) {
@@ -92,9 +92,15 @@ function mapPicture({ prices, across, up, withContours }) {
   const planes = slice(prices, valuesAt(prices), across, up), found = regions(planes);
   const upTicks = ticks(view.lower[up], view.upper[up], 7).map((value) => [shareOf(up, value), figure(value, 15)]);
   const frame = frameFor(upTicks.map(([, text]) => text));
+  const place = (at) => ({ s: shareOf(across, at[across]), t: shareOf(up, at[up]) }), today = place(pool.today);
   const names = found.flatMap((part) => {
-    const room = Math.min(...edges(part.corners).map(([from, to]) => distance(frame, part, from, to)));
-    return planLabel(frame.x(part.s), frame.y(part.t), part.plan, room);
+    const roomAt = (spot) => Math.min(distance(frame, spot, today, today) - MARKER_REACH,
+      ...edges(part.corners).map(([from, to]) => distance(frame, spot, from, to)));
+    // In the middle of the region, unless the marker of today's prices would cover it.
+    const aside = part.corners.flatMap(({ s, t }) => [0.3, 0.5].map((way) => ({ s: part.s + way * (s - part.s), t: part.t + way * (t - part.t) })));
+    const covered = distance(frame, part, today, today) < 2 * MARKER_REACH;
+    const spot = covered ? aside.reduce((best, next) => (roomAt(next) > roomAt(best) ? next : best), part) : part;
+    return planLabel(frame.x(spot.s), frame.y(spot.t), part.plan, roomAt(spot));
   });
   return {
     frame,
@@ -105,7 +111,7 @@ function mapPicture({ prices, across, up, withContours }) {
       ...axes(frame, across, pool.names[up], upTicks),
     ],
     borders: borders(found, planes),
-    place: (at) => ({ s: shareOf(across, at[across]), t: shareOf(up, at[up]) }),
+    place,
     outline: (plan) => found.filter((part) => part.plan === plan)
       .map(({ corners }) => svg("polygon", { class: "outline", points: points(frame, corners) })),
   };

@@ -16,7 +16,7 @@ function shade(share) {
 const tintOf = (plan) => (state.colour === null ? pool.tints[plan] : shade(rankIn(pool.quantities[state.colour], plan)));
 
 function showQuantities(plan) {
-  byId("amounts").querySelector("h3").textContent = `In plan ${plan}, between the pool's least and most`;
+  byId("amounts").querySelector("h3").textContent = `Plan ${plan}, within the pool's range`;
   byId("amounts").querySelector("ul").replaceChildren(...pool.quantities.map((quantity) => {
     const { name, values, least, most } = quantity, filled = 100 * rankIn(quantity, plan);
     return html("li", { title: `${name}: from ${figure(least)} to ${figure(most)} in the pool` },
