@@ -69,6 +69,7 @@ MOVED = {
     "core.crew": "core.executor",
     "core.pool_file": "released",
     "core.settings": "settings",
+    "inputs.models.or_tools": "inputs.tools.ortools_arrays",
     "inputs.tables.names": "core.names",
     "problems.files": "inputs",
     "problems.files.facility": "inputs.models.facility",

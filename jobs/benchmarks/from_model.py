@@ -69,7 +69,7 @@ def pulp(hours: int, fuel: float) -> Any:
 def highspy(hours: int, fuel: float) -> Any:
     import highspy
 
-    model: Any = highspy.Highs()
+    model: Any = highspy.Highs()  # type: ignore[no-untyped-call]
     model.silent()
     output = model.addVariables(hours, UNITS, ub=90, name_prefix="p")
     model.setObjective(by_terms(hours, fuel, lambda *at: output[at], model.addConstr, model.qsum))

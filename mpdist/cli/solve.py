@@ -153,7 +153,8 @@ def _read(arguments: argparse.Namespace, out: Path) -> "Parametric":
         check_output(proof, *inputs, *(s.name for s in exports.values()), flag="--certificate")
         if proof.resolve() == out.resolve():
             raise InputError(f"{proof} is where the pool goes; give another --certificate")
-    return read_problem(arguments.model, **tables, **options, companions=exports)
+    problem: Parametric = read_problem(arguments.model, **tables, **options, companions=exports)
+    return problem
 
 
 def _watch(run: "Run", stop: Stop, out: Path) -> "tuple[Result, threading.Thread]":

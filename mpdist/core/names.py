@@ -70,7 +70,10 @@ class Names:
 
     def __init__(self, names: Sequence[str]) -> None:
         self.names = names
-        self._exact = {name: at for at, name in enumerate(names)}
+
+    @cached_property
+    def _exact(self) -> dict[str, int]:
+        return {name: at for at, name in enumerate(self.names)}
 
     @cached_property
     def _by_skeleton(self) -> dict[str, list[int]]:

@@ -77,8 +77,7 @@ def read_problem(
     Raises:
         InputError: A file or an argument is at fault. The message says where and why.
     """
-    options: CostOptions = {"beta": beta, "intervals": intervals, "only": only, **tables}
-    options["decimal"] = decimal
+    options = CostOptions(beta=beta, intervals=intervals, only=only, decimal=decimal, **tables)
     return Declared(options, companions).problem(ModelFile.read(path, tables.get("encoding")))
 
 

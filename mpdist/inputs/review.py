@@ -28,7 +28,7 @@ def warn_of_ranges(problem: Parametric) -> None:
         counts = _outside(problem, problem.scenarios).sum(axis=0)
         for at in np.argsort(-counts, kind="stable")[: min(MOST_NAMED, np.count_nonzero(counts))]:
             _warn(_scenarios_outside(problem, at, counts[at], problem.scenarios[:, at]))
-        if (more := np.count_nonzero(counts) - MOST_NAMED) > 0:
+        if (more := int(np.count_nonzero(counts)) - MOST_NAMED) > 0:
             _warn(f"scenarios are also outside the ranges of {counted(more, 'other cost')}")
 
 
@@ -54,7 +54,7 @@ def _warn(message: str) -> None:
 
 def _outside(problem: Parametric, values: Floats) -> Bools:
     room = _ROUNDING * np.maximum(np.abs(problem.lower), np.abs(problem.upper))
-    return (values < problem.lower - room) | (values > problem.upper + room)
+    return np.asarray((values < problem.lower - room) | (values > problem.upper + room))
 
 
 def _range(problem: Parametric, at: int) -> str:
@@ -102,7 +102,7 @@ def _scenarios_outside(problem: Parametric, at: int, count: int, values: Floats)
 
 def _by_family(names: Sequence[str], slopes: Floats) -> list[str]:
     """A family is a name up to its subscript or its first number, or else its first word."""
-    families = [((found := _FAMILY.match(name)) and found[0]) or name for name in names]
+    families = [((start := _FAMILY.match(name)) and start[0]) or name for name in names]
     if len(set(families)) > MOST_FAMILIES and not any("[" in n or "(" in n for n in names):
         families = [name.partition("_")[0] or name for name in families]
     members = dict[str, list[int]]()

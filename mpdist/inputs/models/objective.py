@@ -74,6 +74,8 @@ class CostRows:
         written = (model.cost != 0) & varies
         allowed = varies & ~model.binary & (True if kept is None else ~kept)
         found = CostRows(model)
+        if not (written & allowed & (np.bincount(matrix.indices, minlength=len(model)) == 1)).any():
+            return found  # a total is in one row only
         while len((level := _level(found.model, matrix, free, allowed, not found.totals))[0]):
             columns, rows, factors, bounded = level
             free[rows] = False

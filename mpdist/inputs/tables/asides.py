@@ -43,8 +43,8 @@ def without_gaps_and_notes(table: Table, numeric: Sequence[int]) -> Table:
     notes = noted | ((rows > last) & ~gaps)
     notes |= gaps & (rows > last) & ~_matching(table.columns[0], _DATED)
     units = (rows < first) & ~gaps & ~notes
-    above = [table.row(row) for row in np.flatnonzero(units)]
-    for row in np.flatnonzero(bare & ~gaps & ~notes):
+    above = [table.row(row) for row in np.flatnonzero(units).tolist()]
+    for row in np.flatnonzero(bare & ~gaps & ~notes).tolist():
         units[row] = table.row(row) in above
     table.warn_of_skipped(units, "it holds units or headings, and no number")
     table.warn_of_skipped(gaps & ~notes, "it holds no price")

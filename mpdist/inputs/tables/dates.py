@@ -79,9 +79,9 @@ def _readings(cells: list[str]) -> Iterator[Indices]:
             with suppress(ValueError, OverflowError):
                 times = pd.to_datetime(starts, format=form, utc=True)
                 if times.notna().all():
-                    found.append(times.astype("int64").to_numpy())
+                    found.append(np.array(times.astype("int64"), np.intp))
         if found:
             yield from found
             return
     if starts.str.fullmatch(r"\d{1,18}").all():  # a count of days or seconds
-        yield starts.astype("int64").to_numpy()
+        yield np.array(starts.astype("int64"), np.intp)

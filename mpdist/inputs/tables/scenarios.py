@@ -148,7 +148,7 @@ def _from_parquet(source: Source, spellings: Spellings) -> Scenarios:
         except pa.ArrowException:
             raise source.error(f"column {name!r} must hold numbers") from None
     notes = _as_text(source, table, sorted(set(range(len(header))) - set(columns.values())))
-    if (gaps := np.isnan(values).all(axis=1)).any() and not gaps.all():
+    if (gaps := np.asarray(np.isnan(values).all(axis=1))).any() and not gaps.all():
         notes.warn_of_skipped(gaps, "it holds no price")
         notes, values = notes.take(~gaps), values[~gaps]
     for row, at in np.argwhere(~np.isfinite(values))[:1].tolist():

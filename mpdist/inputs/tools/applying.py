@@ -25,7 +25,8 @@ def _point(pool: Pool, k: int, model: Model) -> Floats:
     plan, known = pool.plan(k), Names(pool.known_variables)
     names, fixed = list(model.names), constant_values(model)
     idle = (model.cost == 0) & (np.bincount(model.rows.matrix.indices, minlength=len(model)) == 0)
-    point, placed = np.clip(0.0, model.lower, model.upper), set(names)
+    point: Floats = np.clip(0.0, model.lower, model.upper)
+    placed = set(names)
     exact = placed.intersection(known.names)
     for at, name in enumerate(names):
         fits = [name] if name in exact else [known.names[i] for i in known.fitting(name)]

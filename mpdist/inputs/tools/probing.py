@@ -55,9 +55,8 @@ class Probe:
 
     def __init__(self, build: Callable[..., object], drivers: Sequence[Driver]) -> None:
         self._build, self._names = build, [driver.name for driver in drivers]
-        self._base, self._lower, self._upper = np.array(
-            [(driver.base, driver.lower, driver.upper) for driver in drivers]
-        ).T
+        ends: Floats = np.array([(d.base, d.lower, d.upper) for d in drivers])
+        self._base, self._lower, self._upper = ends[:, 0], ends[:, 1], ends[:, 2]
         check_signature(build, self._names)
         first = self._extract(self._base)
         self.model, self._layout = checked(first.model), first.layout
@@ -68,7 +67,7 @@ class Probe:
         """Refuses a function that changes more than costs, or changes them other than linearly."""
         base, lower, upper = self._base, self._lower, self._upper
         far = np.where(upper - base >= base - lower, upper, lower)
-        far = np.where(far == base, base + np.where(base, np.abs(base), 1) / 8, far)
+        far = np.where(far == base, base + np.where(base != 0, np.abs(base), 1) / 8, far)
         moves = [np.where(np.arange(len(base)) == at, far, base) for at in range(len(base))]
         columns = []
         for prices, step in zip(moves, far - base, strict=True):
