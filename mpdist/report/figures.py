@@ -152,7 +152,7 @@ class Painter:
             "seconds",
             sample,
             trace.rename(columns={"seconds": "x"}),
-            f"Proved error against time{which}",
+            f"The error bound against time{which}",
         )
         names = {"curve_solutions": "x", "curve_abs_error": "abs_error"}
         curves = self._study.details("pools", sample).explode(list(names)).rename(columns=names)
@@ -161,7 +161,7 @@ class Painter:
             "solutions in the pool",
             sample,
             curves,
-            f"Proved error against pool size{which}",
+            f"The error bound against pool size{which}",
         )
 
     def _curves(

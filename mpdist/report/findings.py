@@ -5,6 +5,7 @@ import math
 import pandas as pd
 
 from mpdist.core.text import counted
+from mpdist.core.wording import evidence
 from mpdist.report.study import Study
 
 MOST_COMPARISONS = 6
@@ -56,6 +57,13 @@ def cautions(study: Study) -> list[str]:
     lines = [*study.changes] + [
         f"{counted(count, 'run')} {consequence.get(str(status), f'ended {status}')}."
         for status, count in counts.items()
+    ]
+    labels = finished.loc[finished["status"] == "certified", "proof"].fillna("")
+    lines += [
+        f"{counted(count, 'run')} met the tolerance with the label {label or 'missing'}, "
+        "which is not a proof."
+        for label, count in labels.value_counts().items()
+        if not evidence(str(label)).proved
     ]
     if resumed := int((finished["attempts"] > 1).sum()):
         lines.append(f"{counted(resumed, 'run')} resumed; the time is the sum of the attempts.")

@@ -20,6 +20,8 @@ from mpdist.store.reader import read_table, spread_config
 from mpdist.store.status import read_status
 
 UNFINISHED = ("failed", "missing")
+_SETTINGS = ["requested.proof" if key == "proof" else key for key in Settings.names()]
+"""The columns that hold settings. The column `proof` is the label that a run earned."""
 _FILE_KEYS = [
     f"problem.{key}" for key in ("path", "intervals", "drivers", "exposures", "scenarios")
 ]
@@ -48,7 +50,7 @@ class Study:
         runs = self.runs
         own = [str(key) for key in runs if not str(key).endswith("._inputs_")]
         keys = [key for key in own if is_of_problem(key)]
-        keys += [key for key in Settings.names() if key != "seed" and key in runs]
+        keys += [key for key in _SETTINGS if key != "seed" and key in runs]
         counts = runs.groupby("problem")[keys].nunique(dropna=False).max()
         tuning = [key for key in own if key.startswith(("algorithm.", VERSIONS["algorithm"]))]
         tuned = [
@@ -64,7 +66,9 @@ class Study:
             values = runs.groupby([runs["problem"], labels])[key].transform("nunique", dropna=False)
             if values.max() > 1:
                 name = re.sub(r"^algorithm[._]", "", key)
-                longer = labels + f" {name}=" + runs[key].map(setting_text)
+                longer = (
+                    labels + f" {name.removeprefix('requested.')}=" + runs[key].map(setting_text)
+                )
                 labels = longer if name == key else longer.where(values > 1, labels)
         return labels
 
@@ -173,8 +177,8 @@ def load_study(folders: Location | Iterable[Location]) -> Study:
 
 def _fill_in(runs: pd.DataFrame) -> None:
     """A config leaves out the later settings while they are at their defaults."""
-    for key in Settings.names():
-        if key in runs and (default := getattr(Settings, key)) is not None:
+    for key in _SETTINGS:
+        if key in runs and (default := getattr(Settings, key, None)) is not None:
             runs[key] = runs[key].fillna(default)
     for key in (str(key) for key in runs if str(key).startswith(("problem.", "algorithm."))):
         if runs[key].dtype == object:  # lists cannot be grouped by

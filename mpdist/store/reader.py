@@ -29,7 +29,7 @@ def load_runs(folder: Location) -> "pd.DataFrame":
     """One row for each finished run, with `config` spread into columns such as `problem.n`.
 
     `algorithm` and `backend` say what ran; `requested.algorithm` and `requested.backend` say
-    what was asked for, which may be `auto`.
+    what was asked for, which may be `auto`. So does `requested.proof`, beside the label `proof`.
     """
     return spread_config(read_table(Folder.existing(folder), "runs").to_pandas())
 
@@ -39,7 +39,9 @@ def spread_config(runs: "pd.DataFrame") -> "pd.DataFrame":
     import pandas as pd
 
     settings = pd.DataFrame(load_config(f"[{','.join(runs['config'].tolist())}]"), index=runs.index)
-    settings = settings.rename(columns={k: f"requested.{k}" for k in ("algorithm", "backend")})
+    settings["proof"] = settings["proof"].fillna("auto") if "proof" in settings else "auto"
+    asked = ("algorithm", "backend", "proof")
+    settings = settings.rename(columns={key: f"requested.{key}" for key in asked})
     return pd.concat([runs, settings[[key for key in settings if key not in runs]]], axis=1)
 
 

@@ -14,6 +14,7 @@ import pytest
 
 import mpdist
 from mpdist.report import comparison_table, load_study, summary_table
+from mpdist.report.findings import cautions
 from mpdist.report.page import Page, Section
 from mpdist.report.pool_figures import win_shares
 from mpdist.report.statistics import paired_ratio, performance_ratios, shifted_geometric_mean
@@ -127,6 +128,21 @@ def test_by_and_where(cli, folders):
     ]
     assert "did you mean 'algorithm'" in cli("report", *folders, "--by=algoritm", code=2).err
     assert "there are nuevo, rya" in cli("report", *folders, "--where=algorithm=x", code=2).err
+
+
+def test_the_label_earned_is_no_setting_but_the_proof_asked_for_is(tmp_path):
+    def challenged(spec, result):
+        label = "challenged" if spec.settings["seed"] else "exact"
+        return replace(result, pool=replace(result.pool, proof=label))
+
+    words = ["problem=file", f"problem.path={TUTORIAL}/plant.lp", "problem.beta=0.2", "seed=0,1"]
+    stock(tmp_path / "a", *words, fate=challenged)
+    stock(tmp_path / "b", *words, "proof=exact")
+    study = load_study(tmp_path / "a")
+    assert study.varying == []
+    assert "1 run met the tolerance with the label challenged" in " ".join(cautions(study))
+    methods = set(load_study([tmp_path / "a", tmp_path / "b"]).methods)
+    assert methods == {"rya proof=auto", "rya proof=exact"}
 
 
 def test_a_sweep_with_nothing_finished(cli):
