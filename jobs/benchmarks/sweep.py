@@ -11,9 +11,9 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import psutil
 
@@ -69,15 +69,19 @@ def overhead(scratch: Path) -> None:
 def cost_of_a_run(checkout: Path, out: Path, count: int = 1_500) -> tuple[float, float]:
     """In ms beyond its solve: of wall time, and of CPU in all the sweep's processes."""
     command = [sys.executable, "-m", "mpdist", "run", *TRIVIAL, f"seed=range({count})"]
-    quiet: dict[str, Any] = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    options = {"cwd": checkout, "env": os.environ | {"PYTHONPATH": str(checkout)}, **quiet}
-    samples = []
-    with psutil.Popen([*command, "workers=1", f"out={out}"], **options) as coordinator:
+    command += ["workers=1", f"out={out}"]
+    env, errors, samples = os.environ | {"PYTHONPATH": str(checkout)}, out.with_suffix(".log"), []
+    with (
+        errors.open("w") as log,
+        psutil.Popen(command, cwd=checkout, env=env, stdout=log, stderr=log) as coordinator,
+    ):
         while coordinator.poll() is None:
             with contextlib.suppress(psutil.Error):
                 family = [coordinator, *coordinator.children(recursive=True)]
                 samples.append((time.time(), sum(sum(p.cpu_times()[:2]) for p in family)))
             time.sleep(0.25)
+    if coordinator.returncode:
+        raise SystemExit(f"the sweep of {checkout} failed: {errors.read_text()[-1000:]}")
     runs = mpdist.load_runs(out)
     ends = runs["finished_at"].map(lambda moment: moment.timestamp())
     steady = [s for s in samples if ends.quantile(0.1) <= s[0] <= ends.max()]
@@ -88,8 +92,10 @@ def cost_of_a_run(checkout: Path, out: Path, count: int = 1_500) -> tuple[float,
 
 
 def against(other: Path, scratch: Path) -> None:
-    theirs = cost_of_a_run(other.absolute(), scratch / "theirs")
-    ours = cost_of_a_run(Path(__file__).parents[2], scratch / "ours")
+    """Both run at once, so that they meet the same load on the machine."""
+    checkouts = (Path(__file__).parents[2], other.absolute())
+    with ThreadPoolExecutor() as both:
+        ours, theirs = both.map(cost_of_a_run, checkouts, (scratch / "ours", scratch / "theirs"))
     for clock, new, old in zip(("wall", "CPU"), ours, theirs, strict=True):
         print(
             f"{clock} overhead of a run: {new:.2f} ms against {old:.2f} ms, {new / old:.2f} times"

@@ -14,6 +14,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar
+from unittest import mock
 
 import psutil
 
@@ -81,7 +82,7 @@ def _start(cpus: int) -> None:
     import ray
 
     ray.shutdown()  # forgets a start that failed
-    with warnings.catch_warnings(action="ignore"):
+    with warnings.catch_warnings(action="ignore"), without_dashboard():
         ray.init(
             address="local",
             num_cpus=cpus,
@@ -90,6 +91,18 @@ def _start(cpus: int) -> None:
             object_store_memory=object_store_bytes(cpus, local_memory()),
             **_QUIET,
         )
+
+
+@contextlib.contextmanager
+def without_dashboard() -> Iterator[None]:
+    """Nodes started in the block act as if Ray were installed without its dashboard.
+
+    Otherwise their agents load its modules, which on a busy machine can outlast their time limit.
+    """
+    from ray._private import utils
+
+    with mock.patch.object(utils, "get_dashboard_dependency_error", ImportError, create=True):
+        yield
 
 
 def object_store_bytes(cpus: int, memory: int) -> int:

@@ -18,7 +18,7 @@ from typing import Any, Self
 
 import psutil
 
-from mpdist.cluster.session import patiently, private_settings
+from mpdist.cluster.session import patiently, private_settings, without_dashboard
 
 
 class LocalCluster:
@@ -130,12 +130,9 @@ def actors_among(processes: list[psutil.Process]) -> list[psutil.Process]:
 
 def _serve() -> None:
     import ray
-    from ray._private import utils
     from ray._private.state import actors
     from ray.cluster_utils import Cluster
 
-    # As if Ray were installed without its dashboard, so that a node starts sooner.
-    utils.get_dashboard_dependency_error = ImportError  # type: ignore[assignment]
     small = {"object_store_memory": 100 << 20, "include_log_monitor": False}
     checks = {"initial_delay_ms": 0, "period_ms": 500, "timeout_ms": 1000}
     checks["failure_threshold"] = int(sys.argv[1])
@@ -162,4 +159,5 @@ def _serve() -> None:
 
 
 if __name__ == "__main__":
-    _serve()
+    with without_dashboard():
+        _serve()
