@@ -24,8 +24,9 @@ from jobs.stress import bounds, drivers
 from mpdist.certificate.checker import check as replay
 from mpdist.certificate.format import decode
 from mpdist.core.errors import SignChangeError
-from mpdist.core.parametric import Parametric
+from mpdist.core.parametric import FINE, Parametric
 from mpdist.core.result import Result, Status
+from mpdist.core.verdict import fitting_members
 from mpdist.solving.run import Run
 from tests.support.everyday import FAMILIES, with_huge_ends
 
@@ -78,8 +79,12 @@ def check(seed: int, tally: Counter[str]) -> Iterator[str]:
         size = float(np.abs(problem.model.cost) @ np.minimum(problem.model.upper, 1e12))
         how, result = solve(problem, settings | {"abs_tolerance": size / 100}, way)
     tally.update(["models", f"models of {kind}", f"runs {how}"])
-    # The other jobs allow a certified error less above a tolerance of 0 than a certificate needs.
-    found = list(faults(replace(result, epsilon=max(result.epsilon, result.abs_error / 4))))
+    found = list(faults(replace(result, status=Status.INTERRUPTED)))
+    if result.status == Status.CERTIFIED:
+        # A certificate's error includes what the rows' tolerance is worth, even at tolerance 0.
+        least = min(problem.size_range(plan)[0] for plan in fitting_members(problem, result.pool))
+        if result.abs_error > result.epsilon + FINE * least:
+            found.append(f"certified at {result.abs_error}, above {result.epsilon}")
     if result.certificate is None:
         reason = re.sub(r"\S*\d\S*", "…", str(result.why_no_certificate))
         tally[f"no certificate: {reason}"] += 1

@@ -16,7 +16,9 @@ from numpy.typing import NDArray
 from mpdist.core.errors import InputError
 
 FORMAT, VERSION = "mpdist certificate", 1
-MOST_BYTES, MOST_EXPANDED, MOST_LINE = 2**28, 2**30, 2**25
+MOST_BYTES, MOST_TEXT, MOST_LINE = 2**28, 2**30, 2**25
+MOST_EXPANSION, SMALL_TEXT = 100, 2**22
+"""Unless its text is small, that may be at most so many times as long as the file."""
 MOST_ROUNDS, MOST_DIGITS = 64, 2**16
 
 
@@ -87,8 +89,11 @@ class Certificate:
 def encode(certificate: Certificate) -> bytes:
     """The file's bytes. Raises `InputError` if `decode` would refuse them as too large."""
     lines = [json.dumps(line, allow_nan=False).encode() + b"\n" for line in _lines(certificate)]
-    _limit(0, sum(map(len, lines)), max(map(len, lines)))
-    _limit(len(data := gzip.compress(b"".join(lines), compresslevel=1, mtime=0)))
+    _limit("a line", max(map(len, lines)), MOST_LINE)
+    data = gzip.compress(text := b"".join(lines), compresslevel=1, mtime=0)
+    if len(text) > _most_text(data):
+        data = gzip.compress(text, compresslevel=0, mtime=0)
+    check_size(len(data))
     return data
 
 
@@ -116,31 +121,40 @@ def _packed(vector: Vector) -> list[Any]:
     return [keys, base64.b64encode(vector.values.astype("<f8").tobytes()).decode()]
 
 
-def _limit(size: int, expanded: int = 0, line: int = 0) -> None:
-    sizes = (size, MOST_BYTES, "it"), (expanded, MOST_EXPANDED, "its text")
-    for found, most, what in (*sizes, (line, MOST_LINE, "a line")):
-        if found > most:
-            raise InputError(f"too large for a certificate: {what} has over {most >> 20:,} MB")
+def check_size(size: int) -> None:
+    """Raises `InputError` for a file of too many bytes, which then need not be read."""
+    _limit("it", size, MOST_BYTES)
+
+
+def _most_text(data: bytes) -> int:
+    return min(MOST_TEXT, max(SMALL_TEXT, MOST_EXPANSION * len(data)))
+
+
+def _limit(what: str, size: int, most: int) -> None:
+    if size > most:
+        raise InputError(f"too large for a certificate: {what} has over {most >> 20:,} MB")
 
 
 def decode(data: bytes) -> Certificate:
     """Raises `InputError` for a file that is damaged, cut off, too large or of another kind."""
-    _limit(len(data))
-    number = expanded = 0
+    check_size(len(data))
+    number, unzip = 0, zlib.decompressobj(wbits=31)
     try:
-        with gzip.GzipFile(fileobj=io.BytesIO(data)) as file:
-            proof = _header(json.loads(file.readline(1000)))
-            while text := file.readline(MOST_LINE + 1):
-                number, expanded = number + 1, expanded + len(text)
-                _limit(0, expanded, len(text))
-                _add_step(proof, json.loads(text))
+        text = unzip.decompress(data, _most_text(data) + 1)
+        _limit("its text", len(text), _most_text(data))
+        if not unzip.eof:
+            raise InputError("the certificate is cut off")
+        _require(not unzip.unused_data)
+        lines = io.BytesIO(text)
+        proof = _header(json.loads(lines.readline(1000)))
+        for number, line in enumerate(lines, start=2):
+            _limit(f"line {number:,}", len(line), MOST_LINE)
+            _add_step(proof, json.loads(line))
         return proof
     except InputError:
         raise
-    except EOFError:
-        raise InputError("the certificate is cut off") from None
-    except (OSError, zlib.error, ValueError, TypeError, LookupError, RecursionError):
-        where = f"the certificate is damaged near line {number + 1:,}"
+    except (zlib.error, ValueError, TypeError, LookupError, RecursionError):
+        where = f"line {number:,} of the certificate is malformed"
         raise InputError(where if number else "not a certificate, or a damaged one") from None
 
 

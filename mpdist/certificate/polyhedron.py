@@ -159,23 +159,24 @@ class Polyhedron:
 
     def leaves(self, nodes: Sequence[Branch | Leaf], root: Wholes) -> Iterator[tuple[Leaf, Wholes]]:
         """Each leaf with its box, unless that is empty. They cover the root's box."""
-        waiting: list[tuple[tuple[int, int], ...]] = [()]
-        feasible = (root[: self.size] >= -root[self.size :]).all()
+        box, undo = root.copy(), list[tuple[int, int]]()
+        waiting = [(0, 0, box[0], bool((box[: self.size] >= -box[self.size :]).all()))]
         for node in nodes:
-            require(waiting, "its tree goes on after the last leaf")
-            path = waiting.pop()
+            require(waiting, "it goes on after its last leaf")
+            depth, end, limit, has_points = waiting.pop()
+            while len(undo) > depth:
+                changed, box[changed] = undo.pop()
+            undo.append((end, box[end]))
+            box[end] = min(box[end], limit)
+            has_points &= box[end] >= -box[end - self.size]
             if isinstance(node, Branch):
-                column, level = node
-                integer = 0 <= column < self.size and self.integer[column]
+                integer = 0 <= node.column < self.size and self.integer[node.column]
                 require(integer, "it branches on a variable that is not an integer")
-                waiting += [(*path, (self.size + column, -level - 1)), (*path, (column, level))]
-                continue
-            box = root.copy()
-            for end, level in path:
-                box[end] = min(box[end], level * ONE)
-            if feasible and all(box[end] >= -box[end - self.size] for end, _ in path):
+                cases = (self.size + node.column, -node.level - 1), (node.column, node.level)
+                waiting += [(depth + 1, end, level * ONE, has_points) for end, level in cases]
+            elif has_points:
                 yield node, box
-        require(not waiting, "a branch is missing from its tree")
+        require(not waiting, "a branch is missing")
 
     def leaf_bound(self, cost: Wholes, leaf: Leaf, box: Wholes) -> Exact:
         """The most that `cost @ x` can be in this box. A ray that proves nothing gives infinity."""

@@ -6,15 +6,19 @@ from dataclasses import replace
 
 from mpdist.cli.common import Exit, complain, percent, say, warn
 from mpdist.cli.tables import print_table
+from mpdist.core.result import NO_CERTIFICATE
 from mpdist.core.text import counted
 from mpdist.sweep.keys import LIMITS
 from mpdist.sweep.launch import Ending
 
 
-def print_summary(location: str, run_ids: Collection[str]) -> None:
-    """A row for each way of solving, and for each version of a problem."""
+def print_summary(location: str, run_ids: Collection[str]) -> int:
+    """A row for each way of solving, and for each version of a problem.
+
+    Returns how many pools lack the certificate that was asked for.
+    """
     if not run_ids:
-        return
+        return 0
     from mpdist.report import exports
     from mpdist.report.study import load_study
     from mpdist.report.tables import digest, summary_table
@@ -22,7 +26,7 @@ def print_summary(location: str, run_ids: Collection[str]) -> None:
     whole = load_study(location)
     study = replace(whole, runs=whole.finished[whole.finished["run_id"].isin(list(run_ids))])
     if study.runs.empty:
-        return
+        return 0
     pooled = [key for key in study.varying if key.startswith("problem.")]
     by = ["problem", "algorithm", "backend", *(key for key in study.varying if key not in pooled)]
     table = digest(summary_table(study, by), brief=True).drop(columns="resumed", errors="ignore")
@@ -36,6 +40,10 @@ def print_summary(location: str, run_ids: Collection[str]) -> None:
         if len(stopped := short.loc[short["status"] == limit, limit]):
             again = f"{resume_command(location)} {limit}={2 * stopped.max():g}"
             say(f"{counted(len(stopped), 'run')} stopped at {limit}. To go further: {again}")
+    notes = study.runs.loc[study.runs["solutions"] > 0, "notes"].fillna("")
+    if len(unproved := notes[notes.str.startswith(NO_CERTIFICATE)]):
+        warn(f"{counted(len(unproved), 'pool')} got {unproved.iloc[0]}; `notes` has each reason")
+    return len(unproved)
 
 
 def resume_command(location: str, address: str | None = None) -> str:
@@ -51,11 +59,12 @@ def conclude(ending: Ending) -> Exit:
     if ending.interrupted:
         warn(f"Interrupted with {counted(ending.unfinished, 'run')} to go. To continue: {again}")
         return Exit.INTERRUPTED
-    print_summary(out, ending.planned)
+    unproved = print_summary(out, ending.planned)
     say(f"Results are in {out}")
     if ending.unfinished:
         left = counted(ending.unfinished, "run")
         warn(f"{left} failed or did not start; failures/ and logs/ say why. To try again: {again}")
     for reason in ending.refused:
         complain(reason)
-    return Exit.BAD_INPUT if ending.refused else Exit.FAILED if ending.unfinished else Exit.DONE
+    failed = ending.unfinished or unproved
+    return Exit.BAD_INPUT if ending.refused else Exit.FAILED if failed else Exit.DONE

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from mpdist.cli.common import percent
 from mpdist.core.estimate import CONFIDENCE, Estimate
+from mpdist.core.result import NO_CERTIFICATE
 from mpdist.core.text import counted
 from mpdist.core.wording import deciding_now, error_statement, evidence, figure
 
@@ -77,7 +78,8 @@ def in_plain_words(result: "Result") -> list[str]:
     lines.append(error_statement(pool))
     if math.isfinite(result.abs_error) and result.proof != "exact":
         lines.append(evidence(result.proof).basis)
-    lines += [f"Note: {note}." for note in result.notes if note not in result.hint]
+    notes = [note for note in result.notes if not note.startswith(NO_CERTIFICATE)]
+    lines += [f"Note: {note}." for note in notes if note not in result.hint]
     if result.hint:
         lines.append(
             f"To {'finish' if result.algorithm == 'typical' else 'certify'} it: {result.hint}."

@@ -85,6 +85,7 @@ class TreeSearch:
         cutoff = Inequalities.at_most(sparse.csr_array(-model.cost[None]), np.array([-floor]))
         rows = rows_of(model)
         box, rounds = implied_box(rows + cutoff, Box(model.lower, model.upper), model.integer)
+        model = replace(model, rows=replace(model.rows, matrix=rows.matrix))
         model = replace(model, lower=box.lower, upper=box.upper)
         units = column_units(model)
         matrix = sparse.csr_array(rows.matrix * units)

@@ -106,7 +106,8 @@ def _proved(
         # Where the search took the rows' own tolerance for rounding, the certificate does not.
         sizes = np.array([problem.size_range(member) for member in members])
         excess = result.abs_error - max(result.epsilon, pool.abs_error)
-        if excess > FINE * sizes.max() or result.epsilon > FINE * sizes.min():
+        # The search over drivers does so price by price, and so where the objective is largest.
+        if max(excess, result.epsilon) > FINE * (sizes.max() if pool.driven else sizes.min()):
             late = budget.spent > seconds / 2
             cause = "in the time left; raise tmax" if late else "in its memory, or on these numbers"
             error = f"{result.abs_error:.6g}, and not {pool.abs_error:.6g},"

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from mpdist.certificate.checker import check
-from mpdist.certificate.format import MOST_BYTES, Branch, Certificate, decode
+from mpdist.certificate.format import MOST_BYTES, Branch, Certificate, check_size, decode
 from mpdist.certificate.polyhedron import Refusal
 from mpdist.core.driven import DrivenProblem
 from mpdist.core.errors import InputError
@@ -55,6 +55,7 @@ def read_certificate(source: str | os.PathLike[str] | bytes) -> Certificate:
         raise InputError(f"certificate must be a file's path or its bytes, not {source!r}")
     try:
         with Path(source).open("rb") as file:
+            check_size(os.fstat(file.fileno()).st_size)
             return decode(file.read(MOST_BYTES + 1))
     except OSError as error:
         raise InputError(f"{source}: cannot read the certificate: {error.strerror}") from None
@@ -100,6 +101,8 @@ def _replay(problem: Parametric, pool: Pool, certificate: Certificate, verdict: 
         check(problem, pool, certificate)
     except Refusal as refusal:
         verdict.faults.append(f"the certificate does not hold: {refusal}")
+        if pool.variables and list(pool.variables) != list(problem.model.names):
+            verdict.faults.append("it needs the variables in the order in which they were solved")
         return
     nodes = [node for tree in certificate.trees for node in tree.nodes]
     branches = sum(isinstance(node, Branch) for node in nodes)

@@ -27,6 +27,7 @@ def timeless(text):
         ("quantities", "drivers"),
         ("scenarios", "drivers"),
         ("guarantee", "tutorial"),
+        ("certificates", "drivers"),
         ("algorithms", "tutorial"),
     ],
 )

@@ -25,7 +25,8 @@ def stock(out, *words, fate=lambda spec, result: result, **where):
         writer.freeze(plan.runs)
         for spec in (spec for spec in plan.runs if spec.run_id not in writer.finished):
             job = Job.of(spec)
-            if outcome := fate(spec, Run(job.build(), job.settings).execute()):
+            run = Run(job.build(), job.settings, certify=job.settings.exact_only)
+            if outcome := fate(spec, run.execute()):
                 writer.begin(spec.run_id)
                 if isinstance(outcome, Failure):
                     writer.fail(spec.run_id, outcome, "somewhere")
