@@ -29,7 +29,8 @@ def plain_loop(
 ) -> tuple[float, float]:
     """The most of `weights @ x` at these vertices, on one HiGHS model; and the CPU seconds."""
     model, matrix = problem.model, sparse.csr_array(problem.model.rows.matrix)
-    highs, columns = highspy.Highs(), np.arange(len(model), dtype=np.int32)
+    highs = highspy.Highs()  # type: ignore[no-untyped-call]
+    columns = np.arange(len(model), dtype=np.int32)
     highs.silent()
     highs.addVars(len(model), model.lower, model.upper)
     entries = matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data

@@ -143,7 +143,7 @@ def check(seed: int, tally: Counter[str]) -> Iterator[str]:
     last = int(rng.integers(1, 30)) if rng.random() < 0.3 else np.inf
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", mpdist.InputWarning)
-        options["on_step"] = lambda step: step.solves >= last and stop.request()
+        options["on_step"] = lambda step: stop.request() if step.solves >= last else None
         tables = [mpdist.envelope(problem, result.pool, wanted, **options)]
         if stop.requested:
             tally["cut short, then run again"] += 1
