@@ -50,7 +50,7 @@ def run_sweep(plan: Plan, watcher: Watcher, drop_obsolete: bool = False) -> Endi
     with Writer(plan.options.out, watcher.notice) as writer:
         project = Project(plan.import_paths, plan.given, writer.folder)
         stored = amending.relocated(read_plan(writer.folder), project)
-        runs = amending.adopt(plan.runs, stored)
+        runs = amending.adopt(plan.runs, stored, project)
         planned = {spec.run_id for spec in runs}
         others = [spec for spec in stored if spec.run_id not in planned]
         misread = find_misread(stored, project, replace(plan, runs=runs))

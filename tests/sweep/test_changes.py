@@ -64,6 +64,7 @@ def test_a_generator_that_cannot_be_repeated_is_reported(sweep):
     assert sweep("verify", "out", code=1).out.count("is not repeatable") == 2
 
 
+@pytest.mark.slow
 def test_an_edited_generator_is_announced_and_kept_apart(sweep):
     sweep(*pick("edit_generator", "seed=0,1"))
     first = mpdist.load_runs("out")["run_id"][0]
@@ -94,6 +95,7 @@ def test_an_edited_generator_is_announced_and_kept_apart(sweep):
     assert (mpdist.load_runs("out/retired")["reference_value"] < 100).tolist() == [True] * 2
 
 
+@pytest.mark.slow
 def test_an_edited_algorithm_is_another_method(sweep):
     shutil.copytree(ROOT / "docs" / "algorithm", "own")
     words = ["run", "-cd", "own", *SMALL, "problem.n=8", "backend=scip", "algorithm=corners"]
@@ -261,6 +263,7 @@ def test_a_swept_limit_stays_swept(sweep):
     assert dict(zip(runs["rmax"], runs["status"], strict=True)) == {1: "rmax", 99: "certified"}
 
 
+@pytest.mark.slow
 def test_a_crash_at_any_step_of_extending_loses_nothing(sweep, monkeypatch):
     from tests.store.test_store import Crash, crash_at
 

@@ -126,6 +126,18 @@ def test_a_changed_function_is_announced_or_run_again(run_sweep, capsys):
     assert again["reference_value"][0] == pytest.approx(100 * first["reference_value"][0])
 
 
+def test_a_mapping_and_a_seed_reach_the_functions_that_were_given(run_sweep, tmp_path):
+    def by_year(rng, scale_of):
+        return pick(rng, scale=scale_of[2030])
+
+    def noting(ledger, oracles, seed=3):
+        (tmp_path / f"seed-{seed}").touch()
+
+    axes = {"problem": by_year, "problem.scale_of": {2030: 100}, "algorithm": noting, "seed": 7}
+    assert run_sweep(axes, "out")["reference_value"][0] > 2000
+    assert [path.name for path in tmp_path.glob("seed-*")] == ["seed-7"]
+
+
 def test_failed_runs_are_warned_of(run_sweep):
     with pytest.warns(UserWarning, match="1 run failed"):
         assert len(run_sweep({"problem": pick, "problem.size": [-1, 4]}, "out")) == 1

@@ -1,6 +1,5 @@
 """From resolved configs to checked runs, each with its id."""
 
-import inspect
 import json
 from collections import Counter
 from dataclasses import fields, replace
@@ -13,7 +12,7 @@ from mpdist.store.records import RunSpec, dump_config
 from mpdist.sweep.job import settings_of
 from mpdist.sweep.keys import ALGORITHM_TARGET, Config, storable
 from mpdist.sweep.plan.recipes import Recipe, check_recipe
-from mpdist.sweep.provenance.project import GIVEN, Project, digest
+from mpdist.sweep.provenance.project import Project, digest
 
 _SETTINGS = Settings.names()
 _IN_EVERY_ID = {
@@ -50,7 +49,7 @@ class RunList:
         values = {k: v for k, v in values.items() if k not in _LATER or v != _LATER[k]}
         if ALGORITHM_TARGET in config:
             values |= {"algorithm": config["algorithm"]} | own
-        run_id = digest([recipe.identity, self._seed_default(own) | values])
+        run_id = digest([recipe.identity, self._project.seed_default(own) | values])
         effort = recipe.effort * _RELATIVE_EFFORT.get(running.backend, 1)
         effort *= (10 if settings.faithful else 1) * (10 if settings.shrink else 1)
         self.runs.setdefault(
@@ -64,14 +63,6 @@ class RunList:
                 threads=settings.threads,
             ),
         )
-
-    def _seed_default(self, config: Config) -> Config:
-        """In format 2, the id has the default `seed` of an algorithm given to `run_sweep`."""
-        if not (target := config.get(ALGORITHM_TARGET, "")).startswith(GIVEN):
-            return {}
-        function = self._project.code(target).target
-        seed = inspect.signature(getattr(function, "loop", function)).parameters.get("seed")
-        return {"algorithm.seed": seed.default} if seed and type(seed.default) is int else {}
 
     def _running(self, settings: Settings, recipe: Recipe, config: Config) -> Settings:
         """With `auto` resolved. The seed plays no part in that."""

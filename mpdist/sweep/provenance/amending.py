@@ -15,7 +15,7 @@ from mpdist.store import revision
 from mpdist.store.reader import read_table
 from mpdist.store.records import RunSpec, dump_config, load_config
 from mpdist.store.writer import Writer
-from mpdist.sweep.keys import LIMITS
+from mpdist.sweep.keys import LIMITS, Config
 from mpdist.sweep.provenance.instance import COMPANION
 from mpdist.sweep.provenance.project import Project, digest
 
@@ -36,15 +36,14 @@ def _with(spec: RunSpec, changes: Mapping[str, Any]) -> RunSpec:
     return replace(spec, config=dump_config(spec.settings | dict(changes)))
 
 
-def _family(spec: RunSpec) -> str:
+def _family(spec: RunSpec, implied: Callable[[Config], Config] = lambda _: {}) -> str:
     """Shared by the runs that differ only in their limits."""
-    rest = {
-        k: v for k, v in spec.settings.items() if k not in LIMITS and not k.startswith("problem")
-    }
+    config = implied(config := spec.settings) | config
+    rest = {k: v for k, v in config.items() if k not in LIMITS and not k.startswith("problem")}
     return digest([spec.instance_id, rest])
 
 
-def adopt(planned: list[RunSpec], stored: Sequence[RunSpec]) -> list[RunSpec]:
+def adopt(planned: list[RunSpec], stored: Sequence[RunSpec], project: Project) -> list[RunSpec]:
     """The plan, with a stored run's id wherever it asks for that run with higher limits.
 
     A run keeps its id when its limits are raised. A stored run that the plan also asks for as it
@@ -72,7 +71,7 @@ def adopt(planned: list[RunSpec], stored: Sequence[RunSpec]) -> list[RunSpec]:
     adopted: dict[str, RunSpec] = {}
     for fit in fits if free else ():
         for new in (spec for spec in open_ones if spec.run_id not in adopted):
-            kin = free[_family(new)]
+            kin = free[_family(new)] or free[_family(new, project.seed_default)]
             if old := max((old for old in kin if fit(old, new)), key=_limits, default=None):
                 kin.remove(old)
                 limits = dict(zip(LIMITS, map(max, _limits(old), _limits(new)), strict=True))

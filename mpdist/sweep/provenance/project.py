@@ -17,8 +17,8 @@ from typing import Any
 from mpdist.core.errors import InputError
 from mpdist.core.method import Method
 from mpdist.store.folder import Folder
-from mpdist.sweep.calls import nested_targets
-from mpdist.sweep.keys import OUTPUTS, Config, leaves, parameters_of
+from mpdist.sweep.calls import nested_targets, signature_of
+from mpdist.sweep.keys import ALGORITHM_TARGET, OUTPUTS, Config, leaves, parameters_of
 from mpdist.sweep.provenance.code.bundle import Bundle
 from mpdist.sweep.provenance.code.effects import undo
 from mpdist.sweep.provenance.code.portable import PortableCode, load
@@ -102,6 +102,16 @@ class Project:
         if config.get(f"{group}._recursive_") is False:  # it builds them itself, if at all
             return code.with_nested([code for place, n in nested for code in self._try(n, place)])
         return code.with_nested([self.code(str(n["_target_"]), f"{k}._target_") for k, n in nested])
+
+    def seed_default(self, config: Config) -> Config:
+        """The default `seed` of an algorithm given to `run_sweep`, which is part of a run's id.
+
+        Release 0.2 stored it as a parameter. The algorithm now gets the run's own seed.
+        """
+        if not (target := config.get(ALGORITHM_TARGET, "")).startswith(GIVEN):
+            return {}
+        seed = signature_of(self.code(target, ALGORITHM_TARGET).target).parameters.get("seed")
+        return {"algorithm.seed": seed.default} if seed and type(seed.default) is int else {}
 
     def _try(self, node: dict[str, Any], place: str) -> list[PortableCode]:
         with contextlib.suppress(InputError):
