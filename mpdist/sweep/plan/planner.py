@@ -214,7 +214,10 @@ class Planner:
         taken |= {key for key in grid.keys if self._applies(key, targeted, grid)}
         names |= {key: key for key in (*base, *taken)}
         overridden = [names[key] for key in self._axes if key in names]
-        return Merger(base, overridden, added), names
+        roots = set(map(root_of, base))  # a parameter that only the signature has needs no `+`
+        return Merger(
+            base, overridden, added | {k for k in taken if root_of(k) not in roots}
+        ), names
 
     def _applies(self, key: str, base: Config, grid: Grid) -> bool:
         """Whether a key of the grid belongs to the choices whose config is `base`."""
