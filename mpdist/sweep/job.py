@@ -86,9 +86,7 @@ def _method_of(
     return replace(method, name=name, loop=loop)
 
 
-def _run_seeded(
-    loop: Any, arguments: Arguments, rng: np.random.Generator, ledger: Any, oracles: Any
-) -> object:
+def _run_seeded(loop: Any, arguments: Arguments, rng: Any, ledger: Any, oracles: Any) -> object:
     """A run may call its algorithm several times, and each call draws other numbers."""
     with recorded(), seeded_globally(int(rng.integers(2**63))):
         return loop(ledger, oracles, *arguments[0], **arguments[1])

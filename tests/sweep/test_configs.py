@@ -3,6 +3,7 @@
 import json
 import random
 import shutil
+import sys
 from pathlib import Path
 
 import pytest
@@ -17,6 +18,7 @@ import mpdist
 from mpdist import InputError
 from mpdist.sweep.job import Job
 from mpdist.sweep.plan.planner import make_plan
+from mpdist.sweep.provenance.code.effects import undo
 from tests.support.shell import ROOT
 
 ECHO = """
@@ -45,7 +47,8 @@ def cases(tmp_path, sweep, monkeypatch):
     Path("own/echo.py").write_text(ECHO)
     monkeypatch.syspath_prepend(tmp_path / "own")
     yield
-    sweep("run", "problem=splp", "--dry-run")  # forgets the user's modules
+    undo()
+    sys.modules.pop("echo", None)  # as Hydra imported it
 
 
 def planned(*words):

@@ -15,6 +15,7 @@ from mpdist.store.folder import Folder
 from mpdist.store.reader import read_plan
 from mpdist.sweep.job import Job
 from mpdist.sweep.plan.planner import make_plan
+from mpdist.sweep.provenance.code.effects import undo
 from mpdist.sweep.provenance.code.source_hash import source_hash
 from tests.support.shell import ROOT
 
@@ -27,6 +28,8 @@ def cases(tmp_path, sweep, monkeypatch):
     shutil.copytree(ROOT / "tests" / "cases" / "own_code", tmp_path, dirs_exist_ok=True)
     shutil.copytree(ROOT / "tests" / "fixtures" / "own-code-0.2", tmp_path, dirs_exist_ok=True)
     monkeypatch.setattr(sys, "path", list(sys.path))
+    yield
+    undo()
 
 
 @pytest.fixture
@@ -117,6 +120,27 @@ def test_modules_are_imported_in_a_process_that_has_none_of_the_files(lib, tmp_p
 
 def test_a_module_that_cannot_be_imported_is_refused_with_the_cause(sweep):
     assert "No module named 'prices'" in sweep(*RUN, "problem=far_helper", code=2).err
+    edit("own/far_helper.py", "import prices", "raise SystemExit(0)")
+    assert "exits on import" in sweep(*RUN, "problem=far_helper", code=2).err
+
+
+def test_a_package_travels_with_the_data_that_its_import_reads(sweep):
+    Path("own/site_model").mkdir()
+    Path("own/site_model/__init__.py").write_text("from .maker import Maker")
+    Path("own/site_model/scale.txt").write_text("100")
+    Path("own/site_model/maker.py").write_text(
+        "import pathlib, knapsack\n"
+        "SCALE = int(pathlib.Path(__file__).with_name('scale.txt').read_text())\n"
+        "class Maker:\n"
+        "    def __call__(self, rng): return knapsack.build(rng, SCALE)\n"
+    )
+    Path("own/problem/site.yaml").write_text("_target_: site_model.Maker")
+    sweep(*RUN, "problem=site", "out=out")
+    parcel = Job.of(make_plan(["problem=site"], [Path("own")]).runs[0]).packed()
+    Path("own/site_model/scale.txt").write_text("1")
+    assert "site_model.Maker has changed" in sweep("resume", "out").err
+    shutil.rmtree("own")
+    assert pickle.loads(parcel).build().fingerprint() == mpdist.load_runs("out")["fingerprint"][0]
 
 
 def test_an_algorithm_draws_the_same_numbers_in_every_sweep(sweep):

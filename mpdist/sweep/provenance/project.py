@@ -45,6 +45,9 @@ def locate(target: str, key: str = "problem._target_") -> Any:
     logging.getLogger("hydra.utils").disabled = True  # it logs the error that it then raises
     try:
         found = get_object(target)
+    except SystemExit:
+        cure = 'put what runs it as a script under `if __name__ == "__main__":`'
+        raise InputError(f"{key}={target}: its module exits on import; {cure}") from None
     except Exception as error:  # importing a user's module can raise anything
         cause = " ".join(str(error.__cause__ or error).split())
         absent = getattr(error.__cause__, "name", None) == target.partition(".")[0]

@@ -165,8 +165,9 @@ class _Hasher:
         if type(value) in (list, tuple, set, frozenset):
             return list(value)
         if type(value) is dict:
-            items = value.items()
-            items = items if self._ordered else sorted(items, key=lambda i: self.describe(i[0]))
+            items = list(value.items())
+            if not self._ordered:
+                items.sort(key=lambda item: self.describe(item[0]))
             return [part for item in items for part in item]
         if isinstance(value, FunctionType | type) and value.__qualname__.isidentifier():
             self.members.append(value)

@@ -15,7 +15,7 @@ from collections.abc import Callable, Iterator
 from importlib.machinery import ModuleSpec, SourceFileLoader
 from pathlib import Path
 from types import CodeType
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from mpdist.sweep.provenance.code.bundle import Bundle, is_users, is_users_module
 from mpdist.sweep.provenance.code.effects import (
@@ -169,5 +169,5 @@ class _Loader(SourceFileLoader):
 
 
 @functools.cache
-def _compiled(source: bytes, path: str) -> Any:
+def _compiled(source: bytes, path: str) -> CodeType:
     return compile(source, path, "exec", dont_inherit=True)
