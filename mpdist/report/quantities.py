@@ -17,7 +17,7 @@ from mpdist.core.wording import envelope_end, envelope_slack
 from mpdist.report.style import COLOURS, Chart, chart, new_axes, plain, plain_ticks
 
 MOST_CURVES, MOST_BARS = 4, 24
-PROPORTIONAL = 0.05
+PROPORTIONAL = 0.1
 """A driver counts as the price of a quantity whose `_mismatch` with its exposure is below this."""
 _ENVELOPE = ["least", "most", "least_found", "most_found", "pool_least", "pool_most"]
 
