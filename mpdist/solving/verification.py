@@ -36,7 +36,7 @@ def verify(
 ) -> Verdict:
     """Checks each member against the data, and looks for a scenario that beats the pool's error.
 
-    With `full` the error is also proved again, on the full formulation and by another route.
+    With `full` that search goes on to the end, which is a second opinion on the error.
     `exact` is its older name. `samples` random scenarios are solved, and `tmax` limits each stage.
 
     With a `certificate`, as a file or as bytes, that proof is replayed instead of the search for
