@@ -11,7 +11,6 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
@@ -92,10 +91,9 @@ def cost_of_a_run(checkout: Path, out: Path, count: int = 1_500) -> tuple[float,
 
 
 def against(other: Path, scratch: Path) -> None:
-    """Both run at once, so that they meet the same load on the machine."""
-    checkouts = (Path(__file__).parents[2], other.absolute())
-    with ThreadPoolExecutor() as both:
-        ours, theirs = both.map(cost_of_a_run, checkouts, (scratch / "ours", scratch / "theirs"))
+    """Run it on a quiet machine: another load moves either figure by tens of percent."""
+    theirs = cost_of_a_run(other.absolute(), scratch / "theirs")
+    ours = cost_of_a_run(Path(__file__).parents[2], scratch / "ours")
     for clock, new, old in zip(("wall", "CPU"), ours, theirs, strict=True):
         print(
             f"{clock} overhead of a run: {new:.2f} ms against {old:.2f} ms, {new / old:.2f} times"
