@@ -150,6 +150,7 @@ class _Queue:
 
     def _run(self) -> None:
         """However the dispatcher ends, no future is left waiting."""
+        ended: Exception
         try:
             ended = (
                 CancelledError() if self._dispatcher.run(self._stop) else ClusterError(HEAD_LOST)

@@ -80,7 +80,7 @@ class Worker:
             os._exit(1)
 
     def _send(self, updates: dict[str, bytes]) -> None:
-        changed = getattr(self._work, "progress", dict)()
+        changed: dict[str, Any] = getattr(self._work, "progress", dict)()
         if len(seen := list(self._warnings)) > self._warnings_sent:
             changed[WARNINGS], self._warnings_sent = seen, len(seen)
         if changed or updates:
