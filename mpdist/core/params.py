@@ -76,6 +76,8 @@ class PointParams:
     """Up to this, a model with few integers is solved by the safe tree alone."""
     widest_gap: float = 0.02
     """Cuts and the tree on them are tried if the LP's bound is within this share of enough."""
+    wide_gaps: int = 2
+    """After this many wider gaps in a row, a solve goes straight to the MIP solver."""
     brief_tree_nodes: int = 60
     """LPs for the tree on the cuts before a MIP solver looks for a better plan, and then after."""
     tree_nodes: int = 2000

@@ -44,6 +44,8 @@ class PointSolver:
         self._lead = LeadSolver(self._formulation, settings)
         self._credit = params.POINT.tree_failures
         """How many more times than half its successes the own tree may fall short."""
+        self._wide_gaps = 0
+        """For how many solves in a row the LP's bound was far from a MIP solver's plan."""
 
     def __call__(self, request: SolveRequest) -> SolveResult:
         """As a worker solves it, on a clock and a tally of its own."""
@@ -115,9 +117,12 @@ class PointSolver:
         """Not where the LP's gap is wide, nor if cuts and the tree have mostly fallen short."""
         if not (self._relaxations.with_cuts and self._formulation.model.integer.any()):
             return False
+        promising = self._small or self._is_narrow(q)
+        return self._settings.exact_only or (promising and self._credit > 0)
+
+    def _is_narrow(self, q: PointProblem) -> bool:
         size = abs(q.floor + self._formulation.problem.offset)
-        narrow = bool(q.best) and q.bound - q.target <= params.POINT.widest_gap * size
-        return self._settings.exact_only or ((narrow or self._small) and self._credit > 0)
+        return bool(q.best) and q.bound - q.target <= params.POINT.widest_gap * size
 
     def _cut(self, q: PointProblem) -> None:
         if not q.best:
@@ -144,9 +149,10 @@ class PointSolver:
 
     def _round(self, q: PointProblem) -> None:
         """Looks for a plan near the LP's point. A wide look seldom pays if a narrow one has not."""
+        hopeless = q.best and self._wide_gaps >= params.POINT.wide_gaps and not self._cuts_pay(q)
         for wide in (False, True):
             before = q.floor
-            if q.bound > max(q.request.enough, q.threshold):
+            if q.bound > max(q.request.enough, q.threshold) and not hopeless:
                 self._lead.search_near(q, wide)
             if q.best and q.floor == before:
                 break
@@ -167,6 +173,7 @@ class PointSolver:
         started = q.budget.spent
         q.claim = self._lead.solve(q, q.budget.share(share))
         q.claim_s = q.budget.spent - started
+        self._wide_gaps = 0 if self._is_narrow(q) else self._wide_gaps + 1
         if self._lead.solver.exact and not self.hard:
             q.tighten(exact(q.claim))
 
