@@ -67,12 +67,16 @@ class Ledger:
 
     def aim(self, goal: Goal) -> None:
         # A member that is never the best, such as one that pays a penalty, does not set the scale.
-        tops = self._profits + self._y @ self.high
+        tops = self.values(self.high)
         sizes = self._sizes[(tops >= self.worth.max()) | (self.worth == self.worth.max())]
         self.slack = rounding_for(sizes, goal.epsilon)
         self.goal, self.target = goal, max(goal.epsilon, self.slack / 2)
         self.fine = self.target <= FINE * float(sizes.min())
         """Whether ε is so small that the rows' room must count as rounding."""
+
+    def values(self, f: Floats) -> Floats:
+        """Each member's value in that scenario."""
+        return self._profits + self._y @ f
 
     def __len__(self) -> int:
         return len(self.members)
@@ -114,7 +118,7 @@ class Ledger:
         It is not taken from `worth` and `overlap`, in which a huge end of an interval cancels.
         """
         f = self.scenario(y)
-        regret = profit + float(f @ y) - float((self._profits + self._y @ f).max())
+        regret = profit + float(f @ y) - float(self.values(f).max())
         return 0.0 if abs(regret) < NOISE * (abs(profit) + np.abs(f) @ y) else regret
 
     def regret(self, solution: Solution) -> float:

@@ -101,7 +101,7 @@ class ScipTree:
                     ledger.offer(solution)
                     break
             # The member that does best against this y may be one whose row SCIP has yet to see.
-            k = int((ledger.worth + ledger.overlap @ point[q.formulation.y]).argmax())
+            k = int(ledger.values(ledger.scenario(point[q.formulation.y] > 0.5)).argmax())
             row = q.pool_rows(slice(k, k + 1))
         rows = [cuts] if (cuts := q.formulation.cuts(point)) else []
         if row.lower[0] - (row.matrix @ point)[0] > ROW_TOLERANCE * max(1.0, abs(row.lower[0])):

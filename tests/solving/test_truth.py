@@ -14,6 +14,7 @@ from mpdist.core.progress import Snapshot
 from mpdist.intervals.engine import Engine
 from mpdist.point.request import Depth, SolveResult
 from mpdist.point.solver import PointSolver
+from mpdist.problems.splp import Splp
 from mpdist.solving.audit import refuting_plan
 from mpdist.solving.outcome import ResultBuilder
 from tests.support.brute import check, instance, true_error
@@ -46,6 +47,21 @@ def test_a_cost_that_may_be_huge_forgives_nothing(algorithm, backend, huge):
     assert (result.status, len(result.pool)) == ("certified", 3)
     assert result.rel_error <= 0.005
     assert result.pool.best(corners).value.tolist() == corners.min(axis=1).tolist()
+
+
+@pytest.mark.parametrize("backend", ["auto", "scip"])
+def test_a_huge_end_does_not_cancel_in_the_regret(backend):
+    rng = np.random.default_rng(0)
+    costs, fixed = rng.integers(20, 99, (6, 7)), rng.integers(25, 60, 6)
+    upper = np.where(np.arange(6) % 3, 1.3 * fixed, 1e15)
+    problem = Splp(costs, 0.7 * fixed, upper, maximize=False)
+    result = mpdist.solve(problem, backend=backend, tolerance=1e-4)
+    assert result.status == "certified"
+    choices = np.array(list(itertools.product((0, 1), repeat=6)))
+    prices = np.where(choices, problem.upper, problem.lower)
+    serving = np.array([costs[y == 1].min(axis=0).sum() for y in choices[1:]])
+    optima = (prices @ choices[1:].T + serving).min(axis=1)
+    assert (result.pool.best(prices).value - optima).max() <= result.abs_error
 
 
 @pytest.mark.parametrize("full", [False, True])

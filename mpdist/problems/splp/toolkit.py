@@ -26,6 +26,8 @@ from mpdist.settings import Settings
 
 RYA_STARTS, OTHER_STARTS = 3, 8
 """RyA is for speed; the others search harder for a smaller pool."""
+HUGE_END = 1e8
+"""An end this many times the usual cost cancels in a Lagrangian bound, which is then too loose."""
 
 
 class SplpToolkit(Toolkit):
@@ -81,6 +83,9 @@ class SplpToolkit(Toolkit):
         return Finding(solution.profit, [solution])
 
     def routes(self) -> Routes[QPlus]:
+        ends = np.abs([self.problem.lower, self.problem.upper])
+        if ends.max() > HUGE_END * np.median(ends.min(axis=0)) > 0:
+            return super().routes()
         return replace(super().routes(), tree=lambda q: self._tree(q.ledger), nodes=math.inf)
 
     def _tree(self, ledger: Ledger) -> LagrangianTree:
