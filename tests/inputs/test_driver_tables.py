@@ -153,7 +153,7 @@ BAD = [
 ]
 
 
-@pytest.mark.parametrize(("drivers", "exposures", "named"), BAD, ids=range(len(BAD)))
+@pytest.mark.parametrize(("drivers", "exposures", "named"), BAD, ids=[row[-1] for row in BAD])
 def test_bad_tables_are_named(drivers, exposures, named):
     with pytest.raises(mpdist.InputError, match=re.escape(named)):
         read(drivers, exposures)
@@ -218,7 +218,17 @@ PAST = pd.DataFrame({"day": ["mon", "tue"], "carbon": [10, 99], "gas": [3.125, 5
         PAST.to_dict("records"),
         PAST[["gas", "carbon"]].to_numpy(),
     ],
-    ids=range(9),
+    ids=[
+        "CSV",
+        "Parquet",
+        "units",
+        "similar headings",
+        "long",
+        "frame",
+        "columns",
+        "records",
+        "array",
+    ],
 )
 def test_scenarios_in_every_form(scenarios):
     assert read(DRIVERS, EXPOSURES, scenarios=scenarios).scenarios.tolist() == [

@@ -220,7 +220,19 @@ class Collector(cp_model.CpSolverSolutionCallback):
         lambda m, a, b, c: m.add(2 * ~a + b - c >= 2),
         lambda m, a, b, c: m.add_assumptions([~a, c]),
     ],
-    ids=range(11),
+    ids=[
+        "exactly one",
+        "at most one",
+        "repeated",
+        "or",
+        "enforced or",
+        "and",
+        "enforced and",
+        "implication",
+        "xor",
+        "linear",
+        "assumptions",
+    ],
 )
 def test_boolean_constraints_allow_what_cp_sat_allows(rule):
     model, solver, collector = cp_model.CpModel(), cp_model.CpSolver(), Collector()
@@ -264,7 +276,7 @@ def test_every_field_of_a_cp_sat_model_counts(rule, optimum):
         (mathopt.Model, lambda m, z: m.add_auxiliary_objective(priority=1), "more than one"),
         (mathopt.Model, lambda m, z: m.add_indicator_constraint(indicator=z), "indicator"),
     ],
-    ids=range(7),
+    ids=["enforced", "gap", "xor", "digits", "general", "two objectives", "indicator"],
 )
 def test_what_cannot_be_honoured_is_named(kind, change, named):
     model = built_with(kind)

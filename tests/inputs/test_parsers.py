@@ -99,7 +99,29 @@ SAME = [
 ]
 
 
-@pytest.mark.parametrize(("text", "same"), SAME, ids=range(len(SAME)))
+@pytest.mark.parametrize(
+    ("text", "same"),
+    SAME,
+    ids=[
+        "one line",
+        "empty sections",
+        "no spaces",
+        "exponents",
+        "Gurobi",
+        "reversed range",
+        "side first",
+        "no terms",
+        "last bound wins",
+        "bounded binary",
+        "OR-Tools",
+        "MPS comments",
+        "MPS unindented",
+        "after ENDATA",
+        "fixed binary",
+        "negative range",
+        "positive range",
+    ],
+)
 def test_two_spellings_of_one_model(text, same):
     assert read(text) == read(same)
 
@@ -113,7 +135,7 @@ def test_two_spellings_of_one_model(text, same):
         (lp("gen - x >= 1\n bin >= 1", "Bounds\n gen free"), ["x", "y", "gen", "bin"]),
         (lp("c: t[12:00] + t(a=b) >= 1"), ["x", "y", "t[12:00]", "t(a=b)"]),
     ],
-    ids=range(5),
+    ids=["binary with a dash", "bounded with a dash", "Gurobi", "keywords", "colons"],
 )
 def test_names_that_look_like_something_else(text, names):
     assert list(read(text).variables) == names
@@ -166,7 +188,7 @@ REFUSALS = [
 ]
 
 
-@pytest.mark.parametrize(("text", "named"), REFUSALS, ids=range(len(REFUSALS)))
+@pytest.mark.parametrize(("text", "named"), REFUSALS, ids=[named for _, named in REFUSALS])
 def test_a_refusal_names_the_line_and_the_cause(text, named):
     with pytest.raises(mpdist.InputError, match=re.escape(named)):
         read(text)
@@ -182,7 +204,7 @@ def test_a_refusal_names_the_line_and_the_cause(text, named):
         (mps(" x r 1 r 1"), "line 6: 'x' is in 'r' twice"),
         (mps(rest=" C r 2"), "line 9: RHS has a second set, 'C', beside 'B'; only the first"),
     ],
-    ids=range(6),
+    ids=["unused", "subtraction", "division", "unused in MPS", "twice", "second set"],
 )
 def test_a_doubt_is_said_aloud(text, said):
     with pytest.warns(mpdist.InputWarning, match=said):

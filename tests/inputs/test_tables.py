@@ -133,7 +133,7 @@ def pool():
         workbook(["ship[P1,W2]", "año"], [1, 1250.5]),
         pd.DataFrame({"ship[P1,W2]": [1], "año": [1250.5], "note": ["x"]}).to_parquet(),
     ],
-    ids=range(7),
+    ids=["quoted", "Windows", "unquoted", "bare", "long", "workbook", "Parquet"],
 )
 def test_scenarios_however_saved(pool, content):
     assert read_scenarios(source(content), pool).costs.tolist() == [[1250.5, 1]]
@@ -163,7 +163,7 @@ def test_a_large_table_reads_alike_and_keeps_its_line_numbers(pool, decimal):
             "row 2: 'año' is NaN",
         ),
     ],
-    ids=range(6),
+    ids=["misspelt", "duplicate", "empty", "bare", "certain", "NaN"],
 )
 def test_a_bad_scenario_table_is_named(pool, content, named):
     with pytest.raises(mpdist.InputError, match=named):
