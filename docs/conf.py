@@ -58,8 +58,9 @@ def sidebar(readme):
 def python_entry(match):
     name, members = match[1], re.findall(r"`(\w+)`", match[2])
     kind = "class" if name.rpartition(".")[2][0].isupper() else "function"
-    options = f"   :members: {', '.join(members)}\n   :undoc-members:\n" if members else ""
-    return f"```{{eval-rst}}\n.. auto{kind}:: {name}\n{options}```\n"
+    # Where the members are listed, `()` leaves out a constructor that would repeat them.
+    listed = f"()\n   :members: {', '.join(members)}\n   :undoc-members:" if members else ""
+    return f"```{{eval-rst}}\n.. auto{kind}:: {name}{listed}\n```\n"
 
 
 def command_entry(match):
