@@ -54,6 +54,7 @@ class Ordeal:
         self._seeds, self._ahead = 0, ahead
         self._stored: dict[str, object] = {}
         self._pools: dict[str, list[list[float]]] = {}
+        cluster.keep_nodes(2)
         self._start()
 
     def _start(self) -> None:

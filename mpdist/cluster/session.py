@@ -115,13 +115,13 @@ def within_memory(workers: int) -> int:
     return max(1, min(workers, (local_memory() - RAY_BYTES) // WORKER_BYTES))
 
 
-def patiently(start: Callable[[], Started]) -> Started:
+def patiently(start: Callable[[], Started], tries: int = STARTS) -> Started:
     """Starts a node, again if need be, and ends the processes that a failed start has left.
 
     A node gives its agents a fixed 15 s to start, which a busy machine or a cold disk can miss.
     """
     me, cause = psutil.Process(), ""
-    for _ in range(STARTS):
+    for _ in range(tries):
         before = set(me.children(recursive=True))
         try:
             return start()
@@ -130,7 +130,7 @@ def patiently(start: Callable[[], Started]) -> Started:
         for process in set(me.children(recursive=True)) - before:
             with contextlib.suppress(psutil.Error):
                 process.kill()
-    raise InputError(f"Ray did not start in {STARTS} tries; is the machine overloaded? {cause}")
+    raise InputError(f"Ray did not start in {tries} tries; is the machine overloaded? {cause}")
 
 
 @contextlib.contextmanager

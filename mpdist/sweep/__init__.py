@@ -1,1 +1,1 @@
-"""Many runs: `plan` lists them, `cluster` has the workers, and the driver joins the two."""
+"""Many runs: `plan` lists them, and the coordinator hands them to a cluster's workers."""

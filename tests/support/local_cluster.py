@@ -20,6 +20,9 @@ import psutil
 
 from mpdist.cluster.session import patiently, private_settings, without_dashboard
 
+TRIES = 10
+"""At starting a node, which times out when several clusters share a core."""
+
 
 class LocalCluster:
     """The head has no CPUs. `environment` lets a coordinator join at `address`."""
@@ -103,7 +106,7 @@ class LocalCluster:
         for line in self._process.stdout:
             if line.startswith("answer "):
                 return line.split()[1]
-        raise RuntimeError("the cluster's process ended")
+        raise RuntimeError("the cluster's process ended; is the machine too busy to start a node?")
 
 
 def _family(process: psutil.Process) -> list[psutil.Process]:
@@ -138,7 +141,7 @@ def _serve() -> None:
     checks["failure_threshold"] = int(sys.argv[1])
     quick = {f"health_check_{key}": value for key, value in checks.items()}
     head = {"num_cpus": 0, "include_dashboard": False, "_system_config": quick, **small}
-    cluster = patiently(lambda: Cluster(initialize_head=True, head_node_args=head))
+    cluster = patiently(lambda: Cluster(initialize_head=True, head_node_args=head), TRIES)
     ray.init(address=cluster.address, log_to_driver=False)
     for line in sys.stdin:
         verb, *rest = line.split()
@@ -146,7 +149,9 @@ def _serve() -> None:
         for node in cluster.worker_nodes:
             node.live_processes()  # reaps the dead, or their workers would take them for alive
         if verb == "add":
-            node = patiently(partial(cluster.add_node, num_cpus=int(rest[0]), wait=False, **small))
+            node = patiently(
+                partial(cluster.add_node, num_cpus=int(rest[0]), wait=False, **small), TRIES
+            )
             answer = node.all_processes["raylet"][0].process.pid
         elif verb == "head":
             head_node: Any = cluster.head_node
