@@ -27,9 +27,11 @@ ONE_PUT_BYTES = (10 << 20) - 1
 _ANSWER = re.compile(r"AWS Error (?:\w+ \(HTTP status (\d+)\)|(\w+))|Bucket '.*' not found")
 _PASSING = re.compile(
     r"NETWORK_CONNECTION|REQUEST_TIMEOUT|SLOW_DOWN|THROTTLING|INTERNAL_FAILURE|SERVICE_UNAVAILABLE"
-    r"|NO_SUCH_UPLOAD|200|408|409|429|499|50[02349]|5[2-9]\d"
+    r"|NO_SUCH_UPLOAD|200|408|409|416|429|499|50[02349]|5[2-9]\d"
 )
-"""The answers of a server, or its proxy, that is down or overloaded. Any other will not change."""
+"""The answers of a server that is down or overloaded, or whose file has just changed."""
+_GONE = re.compile(r"(RESOURCE_NOT_FOUND|NO_SUCH_KEY|status 404\)) during GetObject")
+"""A file was deleted after Arrow had asked for its size."""
 _reached: set[str] = set()
 
 
@@ -96,6 +98,10 @@ class Patience:
                 answer = call()
             except FileNotFoundError:
                 _reached.add(self.address)
+                raise
+            except OSError as error:
+                if _GONE.search(str(error)):
+                    raise FileNotFoundError(str(error)) from None
                 raise
             _reached.add(self.address)
             return answer

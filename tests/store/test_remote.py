@@ -156,6 +156,19 @@ def test_a_file_that_is_replaced_while_it_is_read_comes_whole(s3, monkeypatch):
     assert folder.read("progress.json") == b"short"
 
 
+def test_a_file_that_is_deleted_while_it_is_read_is_absent(s3, monkeypatch):
+    folder = Folder("s3://results/vanishing")
+    folder.write("file", bytes(10_000))  # Arrow reads an error into a buffer of this size
+    folder.patience.notify = pytest.fail
+
+    def deleting(request):
+        if request["REQUEST_METHOD"] == "GET" and request["PATH_INFO"].endswith("/file"):
+            folder.delete("file")
+
+    monkeypatch.setattr(s3, "rejects", deleting)
+    assert folder.read("file") is None
+
+
 def test_addresses_are_taken_as_typed(s3):
     names = ["run#1", "run#2", "my runs", "año 100%", "why?", "a+b&c=d"]
     for name in names:
