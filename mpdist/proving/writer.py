@@ -110,6 +110,7 @@ def _proved(
         if max(excess, result.epsilon) > FINE * (sizes.max() if pool.driven else sizes.min()):
             late = budget.spent > seconds / 2
             cause = "in the time left; raise tmax" if late else "in its memory, or on these numbers"
+            cause = "before it was stopped" if stop.requested else cause
             error = f"{result.abs_error:.6g}, and not {pool.abs_error:.6g},"
             raise Refusal(f"mpdist's own tree could prove an error of only {error} {cause}")
         if excess > 10 * SLACK * sizes.min():
@@ -130,11 +131,12 @@ def _solves(search: DriverSearch) -> list[Solve]:
 def _restated(pool: Pool, proved: Proved) -> Pool:
     """The weaker of each claim and what was proved. They mostly differ in the last digits."""
     pointwise, reference = pool.pointwise_error, -rounded_up(-proved.reference_value) + 0.0
+    share = rounded_up(proved.pointwise_error)
     return replace(
         pool,
         abs_error=max(pool.abs_error, rounded_up(proved.abs_error)),
         reference_value=float(np.minimum(pool.reference_value, reference)),
-        pointwise_error=pointwise if pointwise is None else max(pointwise, rounded_up(proved[2])),
+        pointwise_error=None if pointwise is None else max(pointwise, share),
         proof=str(Proof.EXACT),
     )
 

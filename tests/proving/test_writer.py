@@ -28,6 +28,7 @@ TUTORIALS = {
     "intervals": PLANT,
     "scenarios": [*HEAT, "--scenarios", DRIVERS / "last_winter.csv", "rmax=4"],
 }
+SWEEP = ["problem=file", f"problem.path={PLANT[0]}", "problem.beta=0.2", "out=out"]
 FILES = ["--out", "pool.parquet", "--certificate", "pool.proof"]
 WITHOUT_SOLVERS = patched("import sys", "sys.modules.update(ortools=None, highspy=None)")
 
@@ -101,6 +102,8 @@ def test_a_run_that_is_stopped_has_one(heat, certified, monkeypatch):
 def test_a_run_on_a_cluster_has_one(cluster, cli):
     on(cluster, "solve", *HEAT, "tolerance=0.02", *FILES)
     cli("verify", "pool.parquet", HEAT[0], *FILES[2:])
+    on(cluster, "run", *SWEEP, "proof=exact")
+    assert "with no solver" in cli("verify", "out").out
 
 
 @pytest.mark.parametrize("kind", brute.KINDS)
@@ -179,9 +182,6 @@ def test_the_pool_is_kept_if_there_is_none(trouble, why, tmp_path, monkeypatch):
     brute.check(problem, result)
 
 
-SWEEP = ["problem=file", f"problem.path={PLANT[0]}", "problem.beta=0.2", "out=out"]
-
-
 @pytest.mark.slow
 def test_a_sweep_stores_them_and_verify_replays_them(sweep, tmp_path):
     sweep("run", *SWEEP, "proof=exact", "rmax=1,200")
@@ -193,6 +193,15 @@ def test_a_sweep_stores_them_and_verify_replays_them(sweep, tmp_path):
     printed = sweep("verify", "out", code=1).out
     assert f"{first.stem}: it cannot be checked: the certificate is cut off" in printed
     assert f"{second.stem}: it has no certificate" in printed
+
+
+def test_a_run_that_goes_further_gets_a_new_one(sweep, tmp_path):
+    sweep("run", *SWEEP, "proof=exact", "rmax=1")
+    sweep("resume", "out", "rmax=200")
+    stored = {path.stem for path in (tmp_path / "out" / "certificates").iterdir()}
+    runs = mpdist.load_runs("out")
+    assert (stored, runs["solutions"].max() > 1) == (set(runs["run_id"]), True)
+    assert sweep("verify", "out").out.count("with no solver") == len(runs)
 
 
 def test_a_sweep_says_which_pools_have_none(sweep, monkeypatch):
