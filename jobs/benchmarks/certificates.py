@@ -65,7 +65,7 @@ def main() -> int:
     parser.add_argument("--auto", action="store_true")
     arguments = parser.parse_args()
     table = pd.DataFrame([measure(name, arguments.auto) for name in arguments.models])
-    print(to_markdown(table))
+    print(to_markdown(table.round(2)))
     met = (table["writing / search"] <= 0.5) & (table["checking / search"] <= 1) & (table.mb < 50)
     return int(not met.all())
 

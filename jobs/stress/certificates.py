@@ -63,7 +63,7 @@ def solve(problem: Parametric, settings: dict[str, Any], way: float) -> tuple[st
     elif way < 0.25:
         how, settings = "cut at tmax", settings | {"tmax": way / 4}
     elif way < 0.35:
-        how, earlier = "resumed", mpdist.solve(problem, **settings | {"rmax": 2})
+        how, earlier = "resumed", Run(problem, mpdist.Settings.of(settings | {"rmax": 2})).execute()
     elif way < 0.4:
         how, settings = "on two threads", settings | {"threads": 2}
     return how, Run(problem, mpdist.Settings(**settings), earlier, certify=True).execute()

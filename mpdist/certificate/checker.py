@@ -70,7 +70,7 @@ def _step(name: str) -> Iterator[None]:
 
 def _at_most(what: str, proved: Exact, stated: float) -> None:
     if not proved <= float(stated):
-        found = repr(float(proved)) if abs(proved) < 1e300 else "no finite one"
+        found = repr(float(proved)) if -1e300 < proved < 1e300 else "no finite one"
         raise Refusal(f"{what} is stated as {float(stated)!r}, but {found} is what follows")
 
 
@@ -139,13 +139,14 @@ class Regions:
         require(valid and (weights.values > 0).all(), "its weights are not positive, on trees")
         shares = list(map(Fraction, weights.values.tolist()))
         rows = [(*(solved[k][0] or ()), solved[k][1]) for k in weights.keys]
-        total, rest = sum(shares), Fraction(0)
+        total, rest = sum(shares, Fraction(0)), Fraction(0)
         *centre, bound = (
             sum(map(operator.mul, shares, v)) / total for v in zip(*rows, strict=True)
         )
         for price, mixed, ends in zip(vertex, centre, self.ends, strict=True):
             if price != mixed:
-                rest = max(rest, (price - mixed) / (ends[-1 if price > mixed else 0] - mixed))
+                far = ends[-1 if price > mixed else 0]
+                rest = max(rest, Fraction(price - mixed) / Fraction(far - mixed))
         return Fraction(bound + rest * (ceiling - bound))
 
     def conclusion(self, solved: Sequence[Solved], mixtures: Sequence[Vector]) -> Proved:

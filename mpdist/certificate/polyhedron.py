@@ -57,10 +57,12 @@ class Polyhedron:
         self.entries, self.sides = np.zeros(0, object), np.zeros((0, 2), object)
         """`sides` holds each row's upper side, and minus its lower one."""
 
-    def add_rows(self, counts: ArrayLike, columns: Indices, entries: Wholes, sides: Wholes) -> None:
+    def add_rows(
+        self, counts: ArrayLike, columns: ArrayLike, entries: Wholes, sides: Wholes
+    ) -> None:
         """Appends rows that have these counts of the entries."""
         self.starts = np.append(self.starts, self.starts[-1] + np.cumsum(counts, dtype=np.intp))
-        self.columns = np.concatenate([self.columns, columns])
+        self.columns = np.append(self.columns, columns)
         self.entries = np.concatenate([self.entries, entries])
         self.sides = np.concatenate([self.sides, sides])
 

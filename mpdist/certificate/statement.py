@@ -97,11 +97,11 @@ class Statement:
     def _check_bounds(self, point: Floats, x: Wholes) -> None:
         model, both = self.model, np.append(x, -x)
         wrong = model.integer & (point != np.rint(point))
-        for end in np.flatnonzero(both > self._bounds):
+        for end in np.flatnonzero(both > self._bounds).tolist():
             j = end % len(x)
             room = MILLIONTH if model.integer[j] else min(MILLIONTH, abs(x[j]) // BILLION)
             wrong[j] |= both[end] - self._bounds[end] > room
-        for j in np.flatnonzero(wrong):
+        for j in np.flatnonzero(wrong).tolist():
             raise Refusal(f"{model.names[j]} cannot be {point[j]:g}")
 
     def _check_rows(self, point: Floats, x: Wholes) -> None:
@@ -111,7 +111,7 @@ class Statement:
         row, column = np.searchsorted(matrix.indptr, at, "right") - 1, matrix.indices[at]
         terms = self.polyhedron.entries[at] * x[column]
         sums = np.zeros((len(model.rows), 3), object)
-        np.add.at(sums, (row, 0), terms)
+        np.add.at(sums[:, 0], row, terms)
         np.add.at(sums, (row, 1 + model.integer[column]), np.abs(terms))
         both = np.column_stack([sums[:, 0], -sums[:, 0]])
         rows, side = np.nonzero(-(-both >> BITS) > self._sides)

@@ -130,7 +130,8 @@ class BoxProof:
     def _scaled(self, prices: Floats) -> Floats:
         """In the unit cube, whose origin is the corner nearest to zero, which keeps most digits."""
         start = np.where(np.abs(self._low) <= np.abs(self._high), self._low, self._high)
-        return np.abs(prices - start)[..., self._moving] / (self._high - self._low)[self._moving]
+        moved = np.abs(prices - start)[..., self._moving]
+        return np.asarray(moved / (self._high - self._low)[self._moving])
 
     def _place_of(self, prices: Floats) -> int:
         point = tuple(map(Fraction, prices.tolist()))

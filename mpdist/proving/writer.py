@@ -37,8 +37,8 @@ log = logging.getLogger(__name__)
 def obstacle(problem: Parametric) -> str | None:
     """Why this problem can have no certificate, if that is known before it is solved."""
     model, rows = problem.model, problem.model.rows
-    data = [model.cost, [model.constant], model.lower, model.upper, problem.lower, problem.upper]
-    data += [rows.matrix.data, rows.lower, rows.upper]
+    data = [model.cost, np.array([model.constant]), model.lower, model.upper]
+    data += [rows.matrix.data, rows.lower, rows.upper, problem.lower, problem.upper]
     if isinstance(problem, DrivenProblem):
         if (count := len(problem.moving)) > MOST_DRIVERS:
             return f"{count} drivers move, and an error is proved for at most {MOST_DRIVERS}"
