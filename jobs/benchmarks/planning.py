@@ -54,7 +54,8 @@ def build(name: str) -> Any:
         from tests.support import planner_models
 
         kind, size, count = PLANNERS[name]
-        drivers = dict([*(planner_models.DRIVERS[kind] | MORE_DRIVERS).items()][:count])
+        known: Any = planner_models.DRIVERS[kind]
+        drivers = dict([*(known | MORE_DRIVERS).items()][:count])
         return mpdist.from_model(
             functools.partial(getattr(planner_models, kind), size), drivers=drivers
         )
@@ -97,7 +98,7 @@ def serve(path: Path, settings: dict[str, Any]) -> None:
 
 
 def measure(path: Path, line: str, release: str, settings: dict[str, Any]) -> dict[str, Any]:
-    more = {"two": {"threads": 2}, "highs": {"highs": True}}.get(line, {})
+    more: Any = {"two": {"threads": 2}, "highs": {"highs": True}}.get(line, {})
     command = [sys.executable, "-P", "-m", "jobs.benchmarks.planning", "--serve", str(path)]
     printed = subprocess.check_output(
         [*command, json.dumps(settings | more)],

@@ -50,7 +50,7 @@ class Quantities:
 
     def of(self, plans: Sequence[Mapping[str, float]]) -> Floats:
         """A row for each plan, given by its non-zeros, and a column for each quantity."""
-        return (by_plan(plans, self.variables) @ self.weights.T).toarray()
+        return np.asarray((by_plan(plans, self.variables) @ self.weights.T).toarray())
 
 
 def by_plan(plans: Sequence[Mapping[str, float]], variables: Sequence[str]) -> sparse.csr_array:
@@ -93,5 +93,5 @@ def _weights(terms: object, names: Names) -> Floats:
         parts = [selected(patterns, names).astype(float)] if patterns else []
     if not parts:
         raise InputError("it names no variable")
-    total: Floats = sum(parts, np.zeros(len(names.names)))
+    total: Floats = np.sum([np.zeros(len(names.names)), *parts], axis=0)
     return total

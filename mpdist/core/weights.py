@@ -21,4 +21,4 @@ def weight_shares(weights: ArrayLike | None, count: int) -> Floats:
     if not given.any():
         raise InputError("every scenario has the weight 0; give some a positive one")
     given /= given.max()
-    return given / float(given.sum())
+    return np.asarray(given / given.sum(), float)

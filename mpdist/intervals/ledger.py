@@ -76,7 +76,7 @@ class Ledger:
 
     def values(self, f: Floats) -> Floats:
         """Each member's value in that scenario."""
-        return self._profits + self._y @ f
+        return np.asarray(self._profits + self._y @ f)
 
     def __len__(self) -> int:
         return len(self.members)

@@ -219,5 +219,5 @@ class ProvedLp:
             tuple(nodes),
             tuple(proof.leaf for proof in leaves),
             self._rounds,
-            cutoff and (cutoff.floor, cutoff.rounds),
+            (cutoff.floor, cutoff.rounds) if cutoff else None,
         )

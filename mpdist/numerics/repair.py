@@ -105,7 +105,7 @@ def _solve(
             row = max(
                 terms,
                 key=lambda row: (
-                    _allowed(rows, row, Fraction(duals[row]) + side / terms[row]),
+                    _allowed(rows, row, Fraction(float(duals[row])) + side / terms[row]),
                     abs(float(terms[row]) * duals[row]),
                     abs(terms[row]),
                 ),

@@ -8,13 +8,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from enum import Enum, auto
+from typing import Any, cast
 
-import highspy
 import numpy as np
 from scipy import sparse
 
 from mpdist.core.arrays import Floats, Indices
 from mpdist.core.budget import Budget
+from mpdist.solvers.highs_import import highspy
 
 Basis = highspy.HighsBasis
 _Status = highspy.HighsModelStatus
@@ -62,7 +63,7 @@ class HighsLp:
         lower: Floats,
         upper: Floats,
     ) -> None:
-        self._highs = highspy.Highs()
+        self._highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
         for name, value in _OPTIONS.items():
             self._highs.setOptionValue(name, value)
         self._columns = np.arange(len(lower), dtype=np.int32)
@@ -113,7 +114,7 @@ class HighsLp:
     @property
     def basis(self) -> Basis:
         """A copy of the current basis. It takes a byte for each row and column."""
-        return self._highs.getBasis()
+        return cast(Basis, self._highs.getBasis())
 
     @basis.setter
     def basis(self, basis: Basis) -> None:
