@@ -19,15 +19,15 @@ def timeless(text):
 @pytest.mark.parametrize(
     ("page", "folder"),
     [
-        ("tutorial", "tutorial"),
+        pytest.param("tutorial", "tutorial", marks=pytest.mark.slow),
         ("whatif", "tutorial"),
         ("models", "tutorial"),
         ("tools", "tutorial"),
-        ("drivers", "drivers"),
-        ("quantities", "drivers"),
-        ("scenarios", "drivers"),
+        pytest.param("drivers", "drivers", marks=pytest.mark.slow),
+        pytest.param("quantities", "drivers", marks=pytest.mark.slow),
+        pytest.param("scenarios", "drivers", marks=pytest.mark.slow),
         ("guarantee", "tutorial"),
-        ("certificates", "drivers"),
+        pytest.param("certificates", "drivers", marks=pytest.mark.slow),
         ("algorithms", "tutorial"),
     ],
 )
@@ -60,6 +60,7 @@ def readme_commands(reader):
     return [shlex.split(command) for command in re.findall(r"^mpdist (.*)", section, re.M)]
 
 
+@pytest.mark.slow
 def test_the_readmes_example_for_a_planner_is_as_claimed(cli, tmp_path):
     shutil.copytree(ROOT / "docs" / "drivers", tmp_path / "docs" / "drivers")
     printed = [cli(*command).out for command in readme_commands("planner")]
