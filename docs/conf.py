@@ -93,6 +93,8 @@ def on_signature(app, what, name, thing, options, arguments, returned):
 
 
 def on_finish(app, error):
+    # myst-nb leaves the notebooks' pictures beside the site, which has its own copies.
+    shutil.rmtree(Path(app.outdir).parent / "jupyter_execute", ignore_errors=True)
     if not error:
         shutil.copy(Path(app.outdir, f"{root_doc}.html"), Path(app.outdir, "index.html"))
 
