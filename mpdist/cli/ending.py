@@ -20,6 +20,7 @@ def print_summary(location: str, run_ids: Collection[str]) -> int:
     if not run_ids:
         return 0
     from mpdist.report import exports
+    from mpdist.report.findings import not_proved
     from mpdist.report.study import load_study
     from mpdist.report.tables import digest, summary_table
 
@@ -34,7 +35,7 @@ def print_summary(location: str, run_ids: Collection[str]) -> int:
     print_table(exports.headings(table), exports.cells(table), exports.label_count(table))
     if pooled:
         say(f"Note: each row pools several values of {', '.join(pooled)}; `mpdist report` has each")
-    say(*(f"Note: {line}" for line in study.changes))
+    say(*(f"Note: {line}" for line in (*study.changes, *not_proved(study.runs))))
     short = study.runs[study.runs["hint"] != ""]  # under aim=typical, a full pool is the aim
     for limit in LIMITS:
         if len(stopped := short.loc[short["status"] == limit, limit]):

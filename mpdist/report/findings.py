@@ -43,6 +43,17 @@ def findings(study: Study, comparison: pd.DataFrame) -> list[str]:
     return lines
 
 
+def not_proved(finished: pd.DataFrame) -> list[str]:
+    """A line for each label, short of a proof, on which some runs are certified."""
+    labels = finished.loc[finished["status"] == "certified", "proof"].fillna("")
+    return [
+        f"{counted(count, 'run')} met the tolerance with the label {label or 'missing'}, "
+        "which is not a proof."
+        for label, count in labels.value_counts().items()
+        if not evidence(str(label)).proved
+    ]
+
+
 def cautions(study: Study) -> list[str]:
     """Whatever a reader of the means would otherwise not know."""
     runs, finished = study.runs, study.finished
@@ -58,13 +69,7 @@ def cautions(study: Study) -> list[str]:
         f"{counted(count, 'run')} {consequence.get(str(status), f'ended {status}')}."
         for status, count in counts.items()
     ]
-    labels = finished.loc[finished["status"] == "certified", "proof"].fillna("")
-    lines += [
-        f"{counted(count, 'run')} met the tolerance with the label {label or 'missing'}, "
-        "which is not a proof."
-        for label, count in labels.value_counts().items()
-        if not evidence(str(label)).proved
-    ]
+    lines += not_proved(finished)
     if resumed := int((finished["attempts"] > 1).sum()):
         lines.append(f"{counted(resumed, 'run')} resumed; the time is the sum of the attempts.")
     if study.duplicates:

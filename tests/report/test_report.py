@@ -130,7 +130,7 @@ def test_by_and_where(cli, folders):
     assert "there are nuevo, rya" in cli("report", *folders, "--where=algorithm=x", code=2).err
 
 
-def test_the_label_earned_is_no_setting_but_the_proof_asked_for_is(tmp_path):
+def test_the_label_earned_is_no_setting_but_the_proof_asked_for_is(tmp_path, cli):
     def challenged(spec, result):
         label = "challenged" if spec.settings["seed"] else "exact"
         return replace(result, pool=replace(result.pool, proof=label))
@@ -141,6 +141,7 @@ def test_the_label_earned_is_no_setting_but_the_proof_asked_for_is(tmp_path):
     study = load_study(tmp_path / "a")
     assert study.varying == []
     assert "1 run met the tolerance with the label challenged" in " ".join(cautions(study))
+    assert "the label challenged, which is not a proof" in cli("status", tmp_path / "a").out
     methods = set(load_study([tmp_path / "a", tmp_path / "b"]).methods)
     assert methods == {"rya proof=auto", "rya proof=exact"}
 
