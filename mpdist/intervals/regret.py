@@ -98,21 +98,31 @@ class QPlus(Subproblem):
         return priced.with_columns(np.array([-1.0]), np.zeros(1), np.array([np.inf]))
 
     def pool_rows(self, members: slice = slice(None)) -> Rows:
-        """With coefficient tightening: z ≥ 0, so no width need exceed what a member can rise to.
-
-        That keeps a huge end of an interval out of the rows, where it would cancel.
-        """
         rise = (self.ledger.values(self.ledger.high)[members] - self._origin) / self.unit
-        overlap = np.minimum(self.ledger.overlap[members] / self.unit, rise.clip(0)[:, None])
+        overlap = np.minimum(self.ledger.overlap[members] / self.unit, self._widest(rise)[:, None])
         block = np.column_stack([-overlap, np.ones(len(overlap))])
         matrix = spread(block, np.append(self.formulation.y, self.z), self.z + 1)
         return Rows.of(matrix, lower=rise - overlap.sum(axis=1))
+
+    def _widest(self, rise: Floats) -> Floats:
+        """Coefficient tightening: z ≥ 0, so no width need exceed what its member can rise to.
+
+        That also keeps a huge end of an interval out of the rows, where it would cancel.
+        """
+        return rise.clip(0)
 
     def distance_rows(self, centres: Bools, lower: float, upper: float) -> Rows:
         """Keeps y's Hamming distance from each of `centres` between the two."""
         matrix = spread(np.where(centres, -1.0, 1.0), self.formulation.y, self.z)
         ones = centres.sum(axis=1)
         return Rows.of(matrix, lower - ones, upper - ones)
+
+
+class ThesisQPlus(QPlus):
+    """With the rows as the thesis prints them, for `faithful`. Its LP is weaker."""
+
+    def _widest(self, rise: Floats) -> Floats:
+        return np.full(len(rise), np.inf)
 
 
 class Q(QPlus):

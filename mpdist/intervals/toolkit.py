@@ -12,7 +12,7 @@ from mpdist.intervals import mip_oracles
 from mpdist.intervals.ledger import Ledger
 from mpdist.intervals.mip_oracles import HammingSearch, MipRegret, ScipRelaxation
 from mpdist.intervals.oracles import LocalSearch, NoLocalSearch, RegretOracle, Relaxation, WholeTree
-from mpdist.intervals.regret import Q, QPlus
+from mpdist.intervals.regret import Q, QPlus, ThesisQPlus
 from mpdist.intervals.scip_tree import ScipTree
 from mpdist.numerics.formulation import Completion, Formulation
 from mpdist.numerics.lp_tree import LpTree
@@ -112,23 +112,26 @@ class Toolkit:
             return NoLocalSearch()
         return HammingSearch(QPlus(self.full, ledger), self.settings)
 
+    def _q_plus(self, formulation: Formulation, ledger: Ledger) -> QPlus:
+        return (ThesisQPlus if self.settings.faithful else QPlus)(formulation, ledger)
+
     def regret_oracle(self, ledger: Ledger, search: LocalSearch) -> RegretOracle:
         if self.solver.exact:
             return self._cpsat_regret(ledger, self.settings, search)
         formulation = self.formulation if self.solver.lazy_rows else self.full
-        return MipRegret(QPlus(formulation, ledger), self.settings, search, self.solver)
+        return MipRegret(self._q_plus(formulation, ledger), self.settings, search, self.solver)
 
     def linearised_oracle(self, ledger: Ledger, search: LocalSearch) -> RegretOracle:
         return MipRegret(Q(self.full, ledger), self.settings, search)
 
     def node_oracle(self, ledger: Ledger, search: LocalSearch) -> NodeOracle | WholeTree:
-        q = QPlus(self.formulation, ledger)
+        q = self._q_plus(self.formulation, ledger)
         if self.settings.capabilities.lazy_rows and not self.settings.faithful:
             return ScipTree(q, self.settings, search)
         return LpTree(q, self.settings)
 
     def relaxation(self, ledger: Ledger) -> Relaxation:
-        return ScipRelaxation(QPlus(self.formulation.relaxed(), ledger), self.settings)
+        return ScipRelaxation(self._q_plus(self.formulation.relaxed(), ledger), self.settings)
 
     def complete(self, task: Completion, budget: Budget) -> Finding:
         return self.completer(self.solver.name)(task, budget)

@@ -7,7 +7,7 @@ import mpdist
 from mpdist.core.budget import Budget
 from mpdist.core.oracles import Expansion, Node
 from mpdist.intervals.ledger import Goal, Ledger
-from mpdist.intervals.regret import Q, QPlus
+from mpdist.intervals.regret import Q, QPlus, ThesisQPlus
 from mpdist.numerics.formulation import Formulation
 from mpdist.numerics.frontier import Frontier
 from mpdist.numerics.mip import solve_mip
@@ -29,12 +29,13 @@ def test_lemma_4(kind, seeds):
         pool = mpdist.solve(problem, tolerance=0, rmax=2).pool
         members = [problem.solution(problem.point(member)) for member in pool.members]
         ledger, y = Ledger(problem, members, Goal(0, 9, 0), budget), problem.uncertain
-        models = [form(Formulation(problem), ledger).model() for form in (Q, QPlus)]
+        models = [form(Formulation(problem), ledger).model() for form in (Q, ThesisQPlus, QPlus)]
         for model in models:
             optimum = solve_mip(model, budget, Options()).bound * problem.unit
             assert optimum == pytest.approx(true_error(problem, pool), abs=1e-4)
-        old, new = (WarmLp(m, y).solve(m.lower[y], m.upper[y], budget).value for m in models)
+        old, new, tight = (WarmLp(m, y).solve(m.lower[y], m.upper[y], budget).value for m in models)
         assert old == pytest.approx(new, abs=1e-6)
+        assert tight <= new + 1e-6
 
 
 def test_packing_brackets_the_best_packing(seeds):
