@@ -197,6 +197,7 @@ def test_verify_exits_1_on_a_pool_that_lost_a_member(cli, saved):
     assert "short of the optimum" in cli("verify", saved, MODEL, code=1).out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["plants", "knapsacks", "integer", "mixed"])
 @pytest.mark.parametrize(("algorithm", "exact"), [("auto", False), ("auto", True), ("nuevo", True)])
 def test_verify_agrees_with_enumeration(kind, algorithm, exact):

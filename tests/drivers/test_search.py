@@ -114,6 +114,7 @@ def test_resuming_repeats_no_solve(solved):
     assert resumed.nodes - result.nodes < result.nodes / 3
 
 
+@pytest.mark.slow
 def test_shrinking_never_adds_members_and_sometimes_saves_some():
     saved = []
     for count in (40, 60):

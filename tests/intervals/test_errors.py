@@ -46,6 +46,7 @@ def every_path():
 paths = pytest.mark.parametrize(("kind", "settings"), list(every_path()))
 
 
+@pytest.mark.slow
 @paths
 def test_a_finished_run_is_certified(kind, settings, seeds):
     sizes = []
@@ -60,6 +61,7 @@ def test_a_finished_run_is_certified(kind, settings, seeds):
     assert max(sizes) > 1, "these instances must need a pool"
 
 
+@pytest.mark.slow
 @paths
 def test_a_full_pool_gets_its_exact_error(kind, settings, seeds):
     statuses = set()
@@ -73,6 +75,7 @@ def test_a_full_pool_gets_its_exact_error(kind, settings, seeds):
     assert statuses - {"certified"} == {"rmax"}
 
 
+@pytest.mark.slow
 @paths
 def test_a_run_out_of_time_reports_a_true_error_and_resumes(kind, settings, seeds, monkeypatch):
     """The clock ticks at each reading, so time runs out at every stage on any machine."""
@@ -124,6 +127,7 @@ def test_node_orders_in_scips_tree(order, seeds):
         assert result.status == "certified"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ["rya", "nuevo"])
 @pytest.mark.parametrize("threads", [1, 3])
 @pytest.mark.parametrize("rmax", [4, 1000])
@@ -170,6 +174,7 @@ def test_refijar_passes_over_a_y_with_no_integer_x(backend, faithful):
     assert {(0,), (1,)} <= {ones for ones, _ in result.excluded}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", METHODS)
 @pytest.mark.parametrize("algorithm", ["auto", "nuevo"])
 def test_shrinking_keeps_the_certificate_and_bounds_the_size(kind, algorithm, seeds):
@@ -192,6 +197,7 @@ def _fewest_members(problem, epsilon):
     return round(milp(ones, constraints=LinearConstraint(covers * 1.0, lb=1), integrality=ones).fun)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", METHODS)
 def test_shrinking_to_rmax_never_raises_the_error(kind, seeds):
     for seed in seeds:

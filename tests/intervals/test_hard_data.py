@@ -11,6 +11,7 @@ from mpdist.problems.splp import Splp
 from tests.support.brute import check, corners, instance, true_error
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("penalty", [1e8, 1e10, 1e12])
 @pytest.mark.parametrize("method", [("rya", "scip"), ("nuevo", "scip"), ("rya", "glop")], ids=str)
 def test_penalties_that_outnumber_the_real_costs(penalty, method, seeds):
@@ -31,6 +32,7 @@ def test_penalties_that_outnumber_the_real_costs(penalty, method, seeds):
         assert result.status == "certified"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("backend", ["lagrangian", "scip", "glop"])
 @pytest.mark.parametrize("forbidden", [1e9, 1e12, 1e20])
 def test_plant_location_with_most_arcs_forbidden(backend, forbidden, seeds):
@@ -60,6 +62,7 @@ def test_a_first_member_worth_nothing_beside_costs_in_millions(epsilon, seeds):
         assert true_error(problem, result.pool) <= result.abs_error + 1e-6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ["nuevo", "rya"])
 def test_regrets_that_tie_with_epsilon(algorithm):
     for seed, local_search in itertools.product(range(70), [False, True]):

@@ -54,6 +54,7 @@ def test_cp_sat_is_called_only_where_packing_falls_short():
     assert ["cpsat" in mpdist.solve(problem).solvers for problem in (tight, roomy)] == [True, False]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "settings",
     [

@@ -7,6 +7,7 @@ from mpdist.intervals.scip_tree import ScipTree
 from tests.support.brute import check, instance
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["integer", "mixed"])
 @pytest.mark.parametrize(("threads", "rmax"), [(2, 200), (3, 200), (2, 3)])
 def test_the_parts_cover_the_whole_tree(kind, threads, rmax, seeds, monkeypatch):

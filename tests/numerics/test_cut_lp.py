@@ -41,6 +41,7 @@ def best_of(model, cost, constant=0.0):
     return on_point
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_no_cut_removes_a_point_and_no_bound_is_false(kind):
     rng, cuts, closed = np.random.default_rng(KINDS.index(kind)), 0, []

@@ -37,6 +37,7 @@ def inside(points, model, share=1.0):
     return within.all(axis=1) & ((model.lower <= points) & (points <= model.upper)).all(axis=1)
 
 
+@pytest.mark.slow
 def test_no_accepted_point_is_lost():
     bent = tightened = 0
     for model, accepted in map(drawn, range(150)):

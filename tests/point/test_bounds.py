@@ -106,6 +106,7 @@ def test_a_solvers_hair_above_zero_does_not_cost_the_plan():
     assert problem.solution(np.array([1, 5000, 1e-5, 0])) is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("backend", ["scip", "highs"])
 def test_a_bound_allows_for_what_reduced_costs_shut_out(backend, challengers, tune):
     """The way of a large model, with no rounding to find the optimum first."""
@@ -191,6 +192,7 @@ def test_a_faint_cost_on_a_huge_quantity_counts(more, most, seed):
     assert 5e-5 * (most - result.pool.solution(0).get("x30", 0)) <= result.abs_error
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("relief", [1, 3e-7])
 def test_a_faint_ray_is_still_unbounded(relief):
     small = mpdist.from_arrays(
@@ -217,6 +219,7 @@ def lying(monkeypatch, lie):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
 @pytest.mark.parametrize("kind", ["integer", "mixed"])
 @pytest.mark.parametrize("rmax", [2, 200])
@@ -313,6 +316,7 @@ def test_hard_numbers_are_named():
     assert hard_numbers(instance("mixed", 0)) is None
 
 
+@pytest.mark.slow
 def test_what_cannot_be_proved_is_not_certified_and_names_its_cause(monkeypatch):
     monkeypatch.setattr(WarmLp, "_read", lambda *_: Vertex(math.inf))
     monkeypatch.setattr(Highs, "solve", lambda *_, **__: Answer(math.inf, []))
@@ -322,6 +326,7 @@ def test_what_cannot_be_proved_is_not_certified_and_names_its_cause(monkeypatch)
     assert "'short1'" in result.hint
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2 * len(FAMILIES)))
 def test_a_slice_of_the_stress_job(seed):
     tally = Counter()

@@ -107,6 +107,7 @@ def check(problem, result):
     assert result.reference_value <= np.abs(optima).min() + 1e-6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS, ids=str)
 def test_any_disguise_gets_the_fast_path_and_true_answers(form, seeds):
     for seed in seeds:

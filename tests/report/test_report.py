@@ -151,6 +151,7 @@ def test_a_sweep_with_nothing_finished(cli):
     assert "0 of 2 planned runs" in cli("report", "out").out
 
 
+@pytest.mark.slow
 def test_every_figure_in_every_format(cli, tmp_path):
     (spec, *_) = stock("out", "problem=splp", "problem.n=20,30", "algorithm=nuevo,rya", "rmax=3")
     cli("report", "out", "--format=png")
@@ -176,6 +177,7 @@ def test_win_shares_follow_the_geometry():
     assert win_shares(pool) == pytest.approx([0.25, 0.75], abs=0.01)
 
 
+@pytest.mark.slow
 def test_names_stay_text_in_the_exports(nasty_report):
     assert "'" + NASTY in set(pd.read_csv(nasty_report / "summary.csv")["problem.path"])
     lines = (nasty_report / "summary.md").read_text().splitlines()

@@ -31,6 +31,7 @@ def test_swaps_mend_what_greed_gets_wrong():
     assert sorted(choose_members(loss, 2)) == sorted(choose_members(loss, 4)) == [1, 2]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["plants", "knapsacks", "integer", "mixed"])
 def test_the_pool_loses_less_than_the_centre_and_keeps_a_true_error(kind):
     problem = instance(kind, 1, beta=0.5)
@@ -45,6 +46,7 @@ def test_the_pool_loses_less_than_the_centre_and_keeps_a_true_error(kind):
     assert [k for k, *_ in result.estimate.curve] == list(range(1, len(result.pool) + 1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["plants", "knapsacks", "integer", "mixed"])
 @pytest.mark.parametrize("rmax", [1, 2, 3])
 def test_an_uncertified_pool_holds_the_centres_optimum(kind, rmax):
@@ -129,6 +131,7 @@ def test_a_stopped_run_keeps_a_pool_and_resumes_without_solving_again(monkeypatc
     assert next(calls) < 20 + 15
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ordered", [False, True])
 def test_the_interval_covers_the_loss_on_fresh_scenarios_at_about_its_rate(ordered):
     """Pools are chosen and judged as in a run, with enumeration in place of a solver."""
@@ -147,6 +150,7 @@ def test_the_interval_covers_the_loss_on_fresh_scenarios_at_about_its_rate(order
     assert 0.92 <= np.mean(covered) <= 0.995
 
 
+@pytest.mark.slow
 def test_whole_runs_report_a_fair_estimate():
     problem, covered = instance("plants", 1, beta=0.5), 0
     fresh = draws(problem, 5000)

@@ -184,6 +184,7 @@ def test_an_unfinished_run_on_a_changed_file_is_replaced_or_dropped(sweep):
     assert "0 runs planned" in sweep("status", "dropped").out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("remembers_its_home", [True, False])
 def test_a_project_folder_is_moved(sweep, remembers_its_home):
     shutil.copytree("sibling_module", "a/own")
@@ -212,6 +213,7 @@ def timed_out(spec, result):
     return replace(early, status=mpdist.Status.TMAX, wall_s=50.0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "command", [["resume", "out"], ["run", *SMALL, "problem.n=1,12", "out=out"]]
 )

@@ -112,6 +112,7 @@ def test_a_nested_target_is_built_and_its_code_is_hashed(sweep):
     assert "do not fit laws.Law" in sweep(*words, "+problem.law.size=1", code=2).err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("config", "words"),
     [

@@ -157,6 +157,7 @@ def test_an_algorithm_draws_the_same_numbers_in_every_sweep(sweep):
     assert [len(set(column)) for column in numbers] == [len(seeds)] * 2
 
 
+@pytest.mark.slow
 def test_a_released_folder_with_own_code_resumes_with_no_alarm(sweep, lib):
     before = mpdist.load_runs("sound").set_index("run_id")["finished_at"]
     words = ["problem=knapsack,from_set,far_helper", "algorithm=rya", "seed=0,1", "out=sound"]
@@ -170,6 +171,7 @@ def test_a_released_folder_with_own_code_resumes_with_no_alarm(sweep, lib):
     )
 
 
+@pytest.mark.slow
 def test_an_edit_made_before_the_upgrade_is_noticed(sweep, lib):
     edit("lib/prices.py", "return 1", "return 100")
     printed = sweep(*RUN, "problem=far_helper", "algorithm=rya", "seed=0,1,2", "out=sound")

@@ -19,6 +19,7 @@ def planned(line, *keys):
     return sorted(tuple(run.settings[key] for key in keys) for run in runs) if keys else runs
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("line", "count"),
     [
@@ -88,6 +89,7 @@ def experiment(folder, body, *words):
     return make_plan(["experiment=own", *words], [folder, ROOT / "tests" / "conf"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "keys",
     [
@@ -225,6 +227,7 @@ def test_a_mistake_is_named_before_anything_starts(cli, tmp_path, line, named):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("body", "cure"),
     [

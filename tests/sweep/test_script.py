@@ -52,6 +52,7 @@ assert state() == before and "ray" not in sys.modules
 ]
 
 
+@pytest.mark.slow
 def test_a_notebook_runs_a_sweep_and_extends_it(tmp_path, cli, monkeypatch, cluster):
     for name in ("RAY_AUTH_MODE", "RAY_AUTH_TOKEN", "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"):
         monkeypatch.setenv(name, cluster.environment[name])
@@ -67,6 +68,7 @@ def test_a_notebook_runs_a_sweep_and_extends_it(tmp_path, cli, monkeypatch, clus
     assert "4 of 4 pools verified" in cli("verify", "out", "--samples=2").out
 
 
+@pytest.mark.slow
 def test_an_interrupted_script_stores_its_work_and_leaves_no_process(tmp_path):
     """On a private Ray, though the caller has imported Ray. The driver gets SIGTERM."""
     (tmp_path / "gate").touch()
