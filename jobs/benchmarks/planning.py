@@ -9,12 +9,13 @@ one cold solve at the base prices. The unit commitments and MIPLIB need `../shar
 import argparse
 import functools
 import json
+import logging
 import pickle
-import resource
 import subprocess
 import sys
 import tempfile
 import time
+import warnings
 import zlib
 from pathlib import Path
 from typing import Any
@@ -93,7 +94,8 @@ def serve(path: Path, settings: dict[str, Any]) -> None:
         row = {"status": result.status, "label": result.proof, "members": len(result.pool)}
         row["error"] = error or f"{result.rel_error:.2%}"
     times = {"cpu_s": time.process_time() - cpu, "wall_s": time.perf_counter() - wall}
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss >> 10
+    # ru_maxrss would include the parent's.
+    peak = int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) >> 10
     print(json.dumps({**times, **row, "peak_mb": peak}))
 
 
@@ -115,6 +117,8 @@ def main() -> None:
     parser.add_argument("--tmax", type=float, default=600.0)
     parser.add_argument("--serve", nargs=2, help=argparse.SUPPRESS)
     arguments = parser.parse_args()
+    logging.disable(logging.WARNING)
+    warnings.simplefilter("ignore")  # the modelling tools'
     if arguments.serve:
         return serve(Path(arguments.serve[0]), json.loads(arguments.serve[1]))
     for name in arguments.models:

@@ -18,6 +18,8 @@ from typing import Any
 import numpy as np
 
 import mpdist
+from mpdist.certificate.polyhedron import ONE, Refusal
+from mpdist.certificate.statement import Statement
 from mpdist.core import params
 from mpdist.core.errors import UnsupportedError
 from mpdist.core.methods import METHODS
@@ -30,6 +32,19 @@ ROUNDING = 3e-9
 """Of the optimum: the manual's numerical slack, and this check's own."""
 TMAX = 60.0
 Check = Callable[[int, Counter[str]], Iterator[str]]
+
+
+def beyond_the_tolerance(case: Case, pool: mpdist.Pool, k: int) -> str | None:
+    """Enumeration keeps rows exactly, and a plan may break them within the stated tolerance.
+
+    The certificates' checker decides that, and values the plan, in whole numbers.
+    """
+    try:
+        actual = Statement(case.problem, pool, 1.0, 0).actual[k, 0] / ONE**3
+    except Refusal as refusal:
+        return str(refusal)
+    wrong = abs(case.problem.sign * actual - pool.base[k]) > ROUNDING * abs(actual)
+    return f"its data give {actual}" if wrong else None
 
 
 def faults(case: Case, result: Result) -> Iterator[str]:
@@ -50,8 +65,10 @@ def faults(case: Case, result: Result) -> Iterator[str]:
     for k, y in enumerate(map(tuple, pool.y.astype(int).tolist())):
         if y not in case.best:
             yield f"member {k} is infeasible"
-        elif sign * (pool.base[k] - case.best[y]) > ROUNDING * abs(pool.base[k]) + 32 * case.blur:
-            yield f"member {k} is valued at {pool.base[k]}, better than {case.best[y]}"
+            continue
+        better = sign * (pool.base[k] - case.best[y]) > ROUNDING * abs(pool.base[k])
+        if better and (why := beyond_the_tolerance(case, pool, k)):
+            yield f"member {k} is valued at {pool.base[k]}, better than {case.best[y]}: {why}"
     errors = ((optima - rounding)[:, None] - np.maximum.accumulate(values, axis=1)).max(axis=0)
     claims = [(len(pool), result.abs_error), *result.curve]
     if result.size_lower_bound is None:  # a shrunk pool's trace is of other pools too
@@ -122,7 +139,9 @@ def check(seed: int, tally: Counter[str]) -> Iterator[str]:
         tally.update(["solves", family, result.status, f"proof {result.proof}"])
         tally.update(note[:40] for note in result.notes)
         found = list(faults(case, result))
-        blurred = result.abs_error <= 32 * case.blur and "beyond what" in result.hint
+        # Each row may be broken by its last four bits.
+        digits = 16 * len(case.problem.model.rows) * case.blur
+        blurred = result.abs_error <= digits and "beyond what" in result.hint
         if result.status == "stalled" and blurred:
             tally["stalled on a tolerance finer than the data's last digits"] += 1
         elif result.status not in allowed:

@@ -340,3 +340,5 @@ def test_the_stress_job_sees_a_false_bound():
     assert not list(stress_bounds.faults(model, result))
     false = replace(result, pool=replace(result.pool, abs_error=result.abs_error / 2))
     assert list(stress_bounds.faults(model, false))
+    flattered = replace(result.pool, base=result.pool.base + model.problem.sign * 0.01)
+    assert "is valued at" in next(stress_bounds.faults(model, replace(result, pool=flattered)))
