@@ -72,7 +72,7 @@ class SplpToolkit(Toolkit):
         return super().regret_oracle(ledger, search)
 
     def node_oracle(self, ledger: Ledger, search: LocalSearch) -> NodeOracle | WholeTree:
-        if self.settings.capabilities.family_only:
+        if self.settings.capabilities.family_only and not self._has_huge_end:
             return self._tree(ledger)
         return super().node_oracle(ledger, search)
 
@@ -83,10 +83,14 @@ class SplpToolkit(Toolkit):
         return Finding(solution.profit, [solution])
 
     def routes(self) -> Routes[QPlus]:
-        ends = np.abs([self.problem.lower, self.problem.upper])
-        if ends.max() > HUGE_END * np.median(ends.min(axis=0)) > 0:
+        if self._has_huge_end:
             return super().routes()
         return replace(super().routes(), tree=lambda q: self._tree(q.ledger), nodes=math.inf)
+
+    @property
+    def _has_huge_end(self) -> bool:
+        ends = np.abs([self.problem.lower, self.problem.upper])
+        return bool(ends.max() > HUGE_END * np.median(ends.min(axis=0)) > 0)
 
     def _tree(self, ledger: Ledger) -> LagrangianTree:
         return LagrangianTree(self.problem, ledger, self.settings.branching_rule, self._crew)
