@@ -234,7 +234,7 @@ class _Oracles:
     queue: SolveQueue[Floats]
     reserve_centre: Callable[[], None]
     effort: float = 0.0
-    """The solves so far, of which an LP counts a tenth. It is not time, so that runs repeat."""
+    """The solves so far, of which a relaxation counts a tenth. It is not time, so that runs repeat."""
     most: float = math.inf
 
     def __post_init__(self) -> None:
@@ -248,7 +248,8 @@ class _Oracles:
         return self.queue.idle and self.effort < self.most
 
     def start(self, t: Floats, order: SolveRequest) -> None:
-        self.effort += 0.1 if order.depth == Depth.RELAXED else 1.0
+        relaxed = order.depth == Depth.RELAXED and self.known.problem.model.integer.any()
+        self.effort += 0.1 if relaxed else 1.0
         self.queue.start(t, order)
 
     def collect(self) -> tuple[Floats, SolveRequest, SolveResult] | None:
