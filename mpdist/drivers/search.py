@@ -234,7 +234,7 @@ class _Oracles:
     queue: SolveQueue[Floats]
     reserve_centre: Callable[[], None]
     effort: float = 0.0
-    """The solves so far, of which a relaxation counts a tenth. It is not time, so that runs repeat."""
+    """The solves so far; a relaxation counts a tenth. It is not time, so that runs repeat."""
     most: float = math.inf
 
     def __post_init__(self) -> None:
