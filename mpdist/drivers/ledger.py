@@ -135,7 +135,10 @@ class DriverLedger:
         """The vertex with the largest unproved loss, among those that are left to look at."""
         value, bound = self._ends()
         loss, alive = self._loss(value, bound), self.regions.alive
-        loss[np.isinf(bound)] = np.inf  # until the box's corners are bounded, nothing is
+        if (unbounded := np.isinf(bound)).any():
+            t, loss[unbounded] = self.regions.t[alive], np.inf
+            if (corners := unbounded & ((t == 0) | (t == 1)).all(axis=1)).any():
+                loss[~corners] = -np.inf  # until the box's corners are bounded, nothing else is
         level = self._level(float(np.abs(value).min()))
         while loss[at := int(loss.argmax())] > level and not self._abandoned:
             if self.regions.t[alive[at]].tobytes() not in self._closed:
@@ -145,7 +148,7 @@ class DriverLedger:
 
     def is_stale(self, vertex: int) -> bool:
         """Whether solves elsewhere may have something new to say of it."""
-        return bool(self._seen[vertex] < self.known.version and self._bound[vertex] < np.inf)
+        return bool(self._seen[vertex] < self.known.version)
 
     def tighten(self, vertex: int, bound: float) -> None:
         self._bound[vertex], self._seen[vertex] = (

@@ -70,3 +70,16 @@ def test_the_optimum_at_the_base_prices_is_a_member_unless_the_smallest_pool_is_
     usual, smallest = (mpdist.solve(problem, shrink=on).pool for on in (False, True))
     assert (len(usual), usual.solution(0)) == (3, {"x2": 1})
     assert len(smallest) == 2
+
+
+def test_an_lp_has_a_finite_error_once_the_boxs_corners_are_solved():
+    """Each corner's plan joins at once, and so makes new vertices before the rest are bounded."""
+    rng = np.random.default_rng(0)
+    problem = mpdist.from_arrays(
+        np.full(40, 10.0), rng.random((15, 40)), row_lower=3, integer=False,
+        drivers=dict.fromkeys("abcd", (1, 0, 2)),
+        exposures={n: {f"x{j}": e for j, e in enumerate(rng.uniform(-2, 2, 40))} for n in "abcd"},
+    )  # fmt: skip
+    trace = mpdist.solve(problem, tolerance=1e-4, rmax=30).trace
+    assert trace[-1].solutions == 30
+    assert min(step.solutions for step in trace if step.abs_error < np.inf) <= 1 + 2**4 + 1
