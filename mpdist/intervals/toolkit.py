@@ -81,7 +81,7 @@ class Toolkit:
     @property
     def exact(self) -> bool:
         """Whether the oracles' bounds are proofs as they stand, and need no check."""
-        if self.solver.exact and self.settings.algorithm == "nuevo":
+        if self.settings.capabilities.whole_numbers and self.settings.algorithm == "nuevo":
             return not self.point.hard
         return self.settings.capabilities.safe_tree
 
