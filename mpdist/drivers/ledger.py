@@ -175,13 +175,12 @@ class DriverLedger:
             whole = value + self._offset
             level *= abs(whole) / (1 + level if whole < 0 else max(1 - level, 1e-3))
             narrow *= min(abs(whole), abs(values.max() + self._offset))
+        # The LP has no limit of its own, since one that is cut short gives nothing.
+        patience = max(params.DRIVERS.least_solve_s, self.budget.left / 32)
         return SolveRequest(
             f=known.scenario(t),
             depth=Depth.PROOF if tries else Depth.RELAXED,
-            seconds=min(
-                self.budget.left,
-                max(params.DRIVERS.least_solve_s, self.budget.left / 32) * 2 ** min(tries, 20),
-            ),
+            seconds=min(self.budget.left, patience * 2 ** min(tries, 20) if tries else math.inf),
             known=known.solutions[int(values.argmax())],
             abs_gap=narrow,
             lp_gap=narrow * params.DRIVERS.lp_gap / params.DRIVERS.member_gap
