@@ -122,7 +122,8 @@ def find_reference(
 
     def nothing() -> float:
         """A poor first member may pay a penalty that dwarfs the optimum, and its slack with it."""
-        return min(ledger.slack, SLACK * (abs(ceiling) + float(ledger.width.sum())))
+        widths = np.quantile(ledger.width, 0.25) * len(ledger.width)  # without any huge end
+        return min(ledger.slack, SLACK * (abs(ceiling) + float(widths)))
 
     def best_at_lowest(finding: Finding) -> float:
         return max([floor, *(solution.value(ledger.low) for solution in finding.solutions)])

@@ -219,6 +219,20 @@ def test_a_reference_found_in_haste_is_found_again():
     assert mpdist.solve(problem, resume=hasty).epsilon == pytest.approx(whole.epsilon, rel=1e-3)
 
 
+def test_a_poor_first_member_and_a_huge_end_are_no_change_of_sign():
+    problem = mpdist.from_arrays(
+        [5, 4, 3, -1e16], [[1, 1, 1, 0]], row_upper=2, maximize=True,
+        intervals={"x0": (-1e15, 6), "x1": (3, 5), "x2": (2, 4)},
+    )  # fmt: skip
+    result = mpdist.solve(problem, rmax=1)
+    poor = replace(
+        result.pool, y=np.zeros((1, 3)), base=np.array([-1e16]), members=[{"x3": 1.0}],
+        abs_error=math.inf, reference_value=math.nan,
+    )  # fmt: skip
+    again = mpdist.solve(problem, resume=replace(result, pool=poor, curve=()))
+    assert (again.status, again.reference_value) == ("certified", 5)
+
+
 def test_integers_with_no_bound_cost_few_nodes():
     problem = mpdist.read_problem(CASES / "whole_lots.lp", beta=0.2)
     result = mpdist.solve(problem)
