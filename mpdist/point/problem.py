@@ -27,8 +27,8 @@ class PointProblem(Subproblem):
         self.offer(*filter(None, [request.known]))
         self.claim, self.claim_s = math.inf, 0.0
         """What a MIP solver says that the optimum is at most, and how long it took."""
-        self.separated = False
-        """Whether cuts have been looked for."""
+        self.gap_after_cuts = math.inf
+        """How far the bound was above the target when cuts were last looked for."""
         self.relaxation = Vertex(math.inf)
         """The latest LP's. Its reduced costs are those of the integer columns."""
         self.relaxed_box: tuple[Floats, Floats] | None = None

@@ -127,9 +127,10 @@ class PointSolver:
     def _cut(self, q: PointProblem) -> None:
         if not q.best:
             self._lead.search_near(q, wide=False)
-        if q.bound > q.target and self._cuts_pay(q) and not q.separated:
-            q.separated = True
+        # Separation stops by its progress on the gap, so a much narrower gap earns another go.
+        if 0 < q.bound - q.target <= q.gap_after_cuts / 2 and self._cuts_pay(q):
             self._relaxations.separate(q)
+            q.gap_after_cuts = q.bound - q.target
 
     def _is_quick(self, q: PointProblem) -> bool:
         return q.request.quick and self._cuts_pay(q)
