@@ -47,6 +47,15 @@ def beyond_the_tolerance(case: Case, pool: mpdist.Pool, k: int) -> str | None:
     return f"its data give {actual}" if wrong else None
 
 
+def largest_optimum(case: Case) -> float:
+    """In magnitude. The optimum is monotone in the costs, so it is at an end of the box."""
+    problem, ys = case.problem, np.array(list(case.best))
+    if not len(ys):
+        return 0.0
+    values = np.array([problem.lower, problem.upper]) @ ys.T + list(case.best.values())
+    return float(np.abs((problem.sign * values).max(axis=1)).max())
+
+
 def faults(case: Case, result: Result) -> Iterator[str]:
     """Whatever in a result is not true."""
     pool, sign = result.pool, case.problem.sign
@@ -139,8 +148,8 @@ def check(seed: int, tally: Counter[str]) -> Iterator[str]:
         tally.update(["solves", family, result.status, f"proof {result.proof}"])
         tally.update(note[:40] for note in result.notes)
         found = list(faults(case, result))
-        # Each row may be broken by its last four bits.
-        digits = 16 * len(case.problem.model.rows) * case.blur
+        # Each row may be broken by its last four bits, or by a billionth of its terms.
+        digits = len(case.problem.model.rows) * (16 * case.blur + 1e-9 * largest_optimum(case))
         blurred = result.abs_error <= digits and "beyond what" in result.hint
         if result.status == "stalled" and blurred:
             tally["stalled on a tolerance finer than the data's last digits"] += 1

@@ -187,6 +187,8 @@ class DriverLedger:
             if tries < 2 and not self.witness
             else 0.0,
             enough=value + level,
+            # The pool's rounding follows its smallest plan, so it may be less than this point's.
+            rounding=self.slack / 2 if tries >= 2 and narrow < self.slack else math.inf,
             quick=goal.quick or (tries == 2 and values.max() > value + self.slack),
         )
 

@@ -59,7 +59,7 @@ class PointProblem(Subproblem):
 
     @property
     def slack(self) -> float:
-        return SLACK * self._size
+        return min(SLACK * self._size, self.request.rounding)
 
     @property
     def fine(self) -> bool:
@@ -68,7 +68,7 @@ class PointProblem(Subproblem):
     @property
     def bound(self) -> Bound:
         """The least of those that the incumbent does not refute."""
-        fine, least = self.fine, self.floor - self.slack
+        fine, least = self.fine, self.floor - SLACK * self._size
         bound, spare = min(
             (entry for entry in self._bounds if entry[0] >= least), key=lambda e: e[0] - fine * e[1]
         )

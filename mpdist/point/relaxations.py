@@ -13,6 +13,7 @@ import numpy as np
 
 from mpdist.core import params
 from mpdist.core.arrays import Floats
+from mpdist.core.budget import Budget
 from mpdist.core.parametric import FINE
 from mpdist.numerics.conditioning import penalty
 from mpdist.numerics.cut_lp import CutLp
@@ -31,6 +32,7 @@ class Relaxations:
         self._penalty, self.with_cuts = bool(hard and penalty(formulation.problem)), with_cuts
         self._box = model.lower[self._integers], model.upper[self._integers]
         self._warm: SafeLp | None = None
+        self._unshared: list[Cut] = []
 
     @cached_property
     def _cut_lp(self) -> CutLp:
@@ -46,12 +48,15 @@ class Relaxations:
             self._warm = SafeLp(model, self._integers)
         return self._warm
 
-    def exchange_cuts(self, cuts: Sequence[Cut] = ()) -> list[Cut]:
-        """Takes in other workers' cuts, and gives those found here since the last call."""
-        if not self.with_cuts:
-            return []
-        self._cut_lp.add_cuts(cut for cut in cuts if cut.id not in self._cut_lp.cuts)
-        return self._cut_lp.new_cuts()
+    def add_cuts(self, cuts: Sequence[Cut]) -> None:
+        """Takes in other workers' cuts."""
+        if cuts and self.with_cuts:
+            self._cut_lp.add_cuts(cuts)
+
+    def new_cuts(self) -> tuple[Cut, ...]:
+        """Those found here since the last call."""
+        found, self._unshared = tuple(self._unshared), []
+        return found
 
     def solve(self, q: PointProblem) -> None:
         if self.with_cuts:
@@ -67,24 +72,28 @@ class Relaxations:
     def separate(self, q: PointProblem) -> None:
         budget = q.budget.share(params.SHARES.cuts)
         self._record(q, self._cut_lp.separate(q.target, budget))
+        self._unshared += self._cut_lp.new_cuts()
 
     def enumerate(self, q: PointProblem, nodes: int) -> None:
         """Branches at once, with only the cuts that are in the pool."""
         self._cut_lp.set_cost(*self._formulation.problem.objective(q.f))
-        self.branch(q, nodes, may_give_up=False)
+        self._search(q, q.budget.share(params.SHARES.own_tree), nodes, may_give_up=False)
 
-    def branch(self, q: PointProblem, nodes: int | None, may_give_up: bool = True) -> None:
-        """With a limit on its `nodes`, the tree may give up as soon as it looks too large."""
+    def branch(self, q: PointProblem, nodes: int) -> None:
+        """The tree gives up as soon as it looks too large for that many nodes."""
+        self._search(q, q.budget.share(params.SHARES.own_tree), nodes, may_give_up=True)
+
+    def branch_to_the_end(self, q: PointProblem) -> None:
+        self._search(q, q.budget, sys.maxsize, may_give_up=False)
+
+    def _search(self, q: PointProblem, budget: Budget, nodes: int, may_give_up: bool) -> None:
         formulation, model = self._formulation, q.model()
 
         def on_point(point: Floats) -> float:
             q.offer(*filter(None, [formulation.solution_of(point, model, q.budget)]))
             return q.target
 
-        budget = q.budget.share(params.SHARES.own_tree if nodes else 1.0)
-        found = self._cut_lp.branch(
-            q.target, budget, nodes or sys.maxsize, on_point, may_give_up and bool(nodes)
-        )
+        found = self._cut_lp.branch(q.target, budget, nodes, on_point, may_give_up)
         q.budget.tally.nodes += found.nodes
         self._tighten(q, found)
 

@@ -37,6 +37,8 @@ class SolveRequest:
     """A wider gap that will do where closing it would take a tree or a MIP solver."""
     enough: float = -np.inf
     """A bound this low will do, whatever the gap."""
+    rounding: float = np.inf
+    """The most that may be left of the gap as rounding, if that is less than usual."""
     quick: bool = False
     """Whether to stop short of a MIP solver and a long tree, where cuts do most of the work."""
     cuts: tuple[Cut, ...] = ()

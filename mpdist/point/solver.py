@@ -46,19 +46,19 @@ class PointSolver:
         """How many more times than half its successes the own tree may fall short."""
         self._wide_gaps = 0
         """For how many solves in a row the LP's bound was far from a MIP solver's plan."""
+        self._known_routes: dict[str, Routes[PointProblem]] = {}
 
     def __call__(self, request: SolveRequest) -> SolveResult:
         """As a worker solves it, on a clock and a tally of its own."""
         budget = Budget(request.seconds, stop=self._stop)
-        if request.cuts:
-            self._relaxations.exchange_cuts(request.cuts)
+        self._relaxations.add_cuts(request.cuts)
         try:
             found = self.solve(request, budget)
         except UnboundedError:
             return SolveResult(math.inf, tally=budget.tally, unbounded=True)
         known = request.known.value(request.f) if request.known else -math.inf
         new = next((s for s in found.solutions if s.value(request.f) > known), None)
-        cuts = tuple(self._relaxations.exchange_cuts()) if "_relaxations" in vars(self) else ()
+        cuts = self._relaxations.new_cuts()
         return SolveResult(found.bound, new, budget.tally, cut_short=budget.expired, cuts=cuts)
 
     def solve(self, request: SolveRequest, budget: Budget) -> Finding:
@@ -144,8 +144,10 @@ class PointSolver:
         """Proves on the warm LP what the MIP solver has only claimed."""
         if q.request.depth == Depth.PROOF and self._cuts_pay(q):
             self._cut(q)  # a poor plan may have made the gap look too wide for them
-            exact_only = self._settings.exact_only
-            self._relaxations.branch(q, None if exact_only else params.POINT.tree_nodes)
+            if self._settings.exact_only:
+                self._relaxations.branch_to_the_end(q)
+            else:
+                self._relaxations.branch(q, params.POINT.tree_nodes)
             self._credit += 0.5 if q.solved else -1
 
     def _round(self, q: PointProblem) -> None:
@@ -202,10 +204,6 @@ class PointSolver:
                 routes, tree=lambda q: LpTree(q, safe, self._relaxations.safe_lp(q))
             )
         return self._known_routes[name]
-
-    @cached_property
-    def _known_routes(self) -> dict[str, Routes[PointProblem]]:
-        return {}
 
     @cached_property
     def _has_no_bounds(self) -> bool:
