@@ -37,8 +37,10 @@ PLANNERS = {  # the function in `planner_models`, its size and how many drivers 
     "oemof72": ("heat", 72, 3),
     "pulp40": ("chain", 40, 2),
 }
-SETTINGS: dict[str, dict[str, Any]] = {"oemof72": {"abs_tolerance": 360}}
-"""Its optimum changes sign. That is 0.5% of it at the base prices."""
+SETTINGS: dict[str, dict[str, Any]] = {
+    "expand168x5": {"rmax": 1000},
+    "oemof72": {"abs_tolerance": 360},  # 0.5% at the base prices; its optimum changes sign
+}
 
 
 def with_random_drivers(name: str) -> mpdist.DrivenProblem:

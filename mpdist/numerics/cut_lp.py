@@ -8,6 +8,7 @@ import math
 from collections.abc import Iterable
 
 import numpy as np
+from scipy import sparse
 
 from mpdist.core.arrays import Bools, Floats
 from mpdist.core.budget import Budget
@@ -15,7 +16,13 @@ from mpdist.core.model import Model
 from mpdist.numerics.cut_pool import CutPool
 from mpdist.numerics.cut_tree import OnPoint, PseudoCosts, Tree
 from mpdist.numerics.derivation import LEAF, Cut, Relaxation
-from mpdist.numerics.gomory import LEAST_FRACTION, SMALLEST_TERM, deepest, gomory_cuts
+from mpdist.numerics.gomory import (
+    LEAST_FRACTION,
+    SMALLEST_TERM,
+    deepest,
+    gomory_cuts,
+    single_row_weights,
+)
 from mpdist.numerics.proved_lp import ProvedLp
 from mpdist.numerics.warm_start import Start, StoredBases, WarmStarts
 from mpdist.solvers.highs_lp import Algorithm, LpResult
@@ -155,7 +162,7 @@ class CutLp:
         if self._result is None or (point := self._result.point) is None:
             return False
         distance = np.abs(point - np.rint(point)) * integer
-        if distance.max(initial=0) <= LEAST_FRACTION:
+        if not (fractional := distance > LEAST_FRACTION).any():
             return False
         basic = lp.solver.basic_variables()
         score = np.where(basic >= 0, distance[np.maximum(basic, 0)], 0.0)
@@ -163,8 +170,10 @@ class CutLp:
         if not len(positions := positions[score[positions] > LEAST_FRACTION]):
             return False
         with np.errstate(all="ignore"):  # a cut that overflows gets an infinite side
-            inverse = lp.solver.inverse_rows(positions)
-            batch = gomory_cuts(lp.rows, lp.given, lp.box, integer, point, inverse)
+            single = single_row_weights(lp.model_rows, point, fractional, 4 * CUTS_PER_ROUND)
+            single.resize((single.shape[0], len(lp.rows)))
+            weights = sparse.vstack([lp.solver.inverse_rows(positions), single], format="csr")
+            batch = gomory_cuts(lp.rows, lp.given, lp.box, integer, point, weights)
             lengths = (abs(batch.terms) >= SMALLEST_TERM).sum(axis=1)
             batch = batch[np.flatnonzero((lengths > 0) & (lengths <= 300 + len(point) // 20))]
             if not len(batch.level):

@@ -61,7 +61,7 @@ class SplitCuts:
 def gomory_cuts(
     rows: Inequalities, given: Box, box: Box, integer: Bools, point: Floats, basis: sparse.csr_array
 ) -> SplitCuts:
-    """A cut from each row of `basis`, which holds rows of the basis inverse.
+    """A cut from each row of `basis`, which holds weights on the rows, as the basis inverse does.
 
     `given` is the LP's box, and `box` the one that proofs may use.
     """
@@ -113,6 +113,26 @@ def gomory_cuts(
     terms.eliminate_zeros()
     level = np.floor(side) + like_tableau(rounded) @ origin
     return SplitCuts(terms, split, level, below, above, weights)
+
+
+def single_row_weights(
+    rows: Inequalities, point: Floats, fractional: Bools, most: int
+) -> sparse.csr_array:
+    """Weights for `gomory_cuts` that give mixed-integer rounding cuts, the tightest rows first.
+
+    Each divides one row by the coefficient of a fractional integer in it. On knapsack rows these
+    cuts are sparser and stronger than those of the basis inverse, which mixes many rows.
+    """
+    matrix, row = rows.matrix, entry_rows(rows.matrix)
+    activity, divisor = matrix @ point, np.abs(matrix.data)
+    slack = np.maximum(np.minimum(activity - rows.lower, rows.upper - activity), 0.0)
+    useful = fractional[matrix.indices] & (divisor != 1) & (slack[row] < divisor)
+    useful &= (np.diff(matrix.indptr) > 2)[row]  # a variable bound has nothing to round
+    pairs = np.unique(np.column_stack([row[useful], divisor[useful]]), axis=0)
+    row, divisor = pairs[:, 0].astype(np.intp), pairs[:, 1]
+    chosen = np.argsort(slack[row] / divisor, kind="stable")[:most]
+    places = np.arange(len(chosen)), row[chosen]
+    return sparse.csr_array((1 / divisor[chosen], places), shape=(len(chosen), len(rows)))
 
 
 def deepest(terms: sparse.csr_array, violation: Floats, most: int) -> Indices:

@@ -137,13 +137,14 @@ class PointSolver:
 
     def _branch_briefly(self, q: PointProblem) -> None:
         """If this is not enough, the plan is more often at fault than the bound."""
-        if self._cuts_pay(q):
+        self._cut(q)  # a poor plan may have made the gap look too wide for cuts
+        if self._cuts_pay(q) and not q.solved:
             self._relaxations.branch(q, params.POINT.brief_tree_nodes)
 
     def _branch(self, q: PointProblem) -> None:
         """Proves on the warm LP what the MIP solver has only claimed."""
         if q.request.depth == Depth.PROOF and self._cuts_pay(q):
-            self._cut(q)  # a poor plan may have made the gap look too wide for them
+            self._cut(q)
             if self._settings.exact_only:
                 self._relaxations.branch_to_the_end(q)
             else:

@@ -14,6 +14,8 @@ from mpdist.core.budget import Budget
 from mpdist.core.model import Model, Rows
 from mpdist.numerics.cut_lp import CutLp
 from mpdist.numerics.derivation import Cut, Derivation, Sparse
+from mpdist.numerics.gomory import gomory_cuts, single_row_weights
+from mpdist.numerics.proved_lp import ProvedLp
 
 
 def with_room(model):
@@ -148,3 +150,15 @@ def test_capacities_without_bounds_are_bounded_by_their_cost():
         assert found.derivation.cutoff
         assert found.value < found.bound
         assert found.bound - found.allowance == pytest.approx(found.value, rel=1e-10)
+
+
+def test_one_row_alone_gives_its_rounding_cut():
+    """800 MW of reserve takes three units of 350 MW."""
+    reserve = Rows.of(np.full((1, 4), 350.0), lower=[800.0])
+    lp = ProvedLp(Model(-np.ones(4), reserve, np.zeros(4), np.ones(4), np.ones(4, bool)))
+    point, integer = np.array([1, 1, 2 / 7, 0]), lp.model.integer
+    weights = single_row_weights(lp.rows, point, point % 1 > 0, most=5)
+    cuts = gomory_cuts(lp.rows, lp.given, lp.box, integer, point, weights)
+    (terms,), (side,) = cuts.terms.toarray(), cuts.sides(lp.rows, lp.box, integer)
+    assert terms == pytest.approx(np.full(4, -0.5))
+    assert -1.5 <= side < -1.5 + 1e-9
