@@ -1,7 +1,7 @@
 """Measures what a sweep costs beyond its solves: planning, overhead, memory, scaling and loading.
 
 python -m jobs.benchmarks.sweep [plan] [overhead] [workers] [load]
-python -m jobs.benchmarks.sweep against CHECKOUT     # the overhead, as a ratio to another version's
+python -m jobs.benchmarks.sweep against b3b751d     # the overhead, as a ratio to another version's
 """
 
 import contextlib
@@ -17,6 +17,7 @@ from pathlib import Path
 import psutil
 
 import mpdist
+from jobs.benchmarks.release import ROOT, checkout
 from mpdist.cluster.environment import this_environment
 from mpdist.store.writer import Writer
 from mpdist.sweep.job import Job
@@ -65,14 +66,14 @@ def overhead(scratch: Path) -> None:
     print(f"resuming them, with nothing to do: {time.perf_counter() - start:.2f} s")
 
 
-def cost_of_a_run(checkout: Path, out: Path, count: int = 1_500) -> tuple[float, float]:
+def cost_of_a_run(root: Path, out: Path, count: int = 1_500) -> tuple[float, float]:
     """In ms beyond its solve: of wall time, and of CPU in all the sweep's processes."""
     command = [sys.executable, "-m", "mpdist", "run", *TRIVIAL, f"seed=range({count})"]
     command += ["workers=1", f"out={out}"]
-    env, errors, samples = os.environ | {"PYTHONPATH": str(checkout)}, out.with_suffix(".log"), []
+    env, errors, samples = os.environ | {"PYTHONPATH": str(root)}, out.with_suffix(".log"), []
     with (
         errors.open("w") as log,
-        psutil.Popen(command, cwd=checkout, env=env, stdout=log, stderr=log) as coordinator,
+        psutil.Popen(command, cwd=root, env=env, stdout=log, stderr=log) as coordinator,
     ):
         while coordinator.poll() is None:
             with contextlib.suppress(psutil.Error):
@@ -80,7 +81,7 @@ def cost_of_a_run(checkout: Path, out: Path, count: int = 1_500) -> tuple[float,
                 samples.append((time.time(), sum(sum(p.cpu_times()[:2]) for p in family)))
             time.sleep(0.25)
     if coordinator.returncode:
-        raise SystemExit(f"the sweep of {checkout} failed: {errors.read_text()[-1000:]}")
+        raise SystemExit(f"the sweep of {root} failed: {errors.read_text()[-1000:]}")
     runs = mpdist.load_runs(out)
     ends = runs["finished_at"].map(lambda moment: moment.timestamp())
     steady = [s for s in samples if ends.quantile(0.1) <= s[0] <= ends.max()]
@@ -92,8 +93,8 @@ def cost_of_a_run(checkout: Path, out: Path, count: int = 1_500) -> tuple[float,
 
 def against(other: Path, scratch: Path) -> None:
     """Run it on a quiet machine: another load moves either figure by tens of percent."""
-    theirs = cost_of_a_run(other.absolute(), scratch / "theirs")
-    ours = cost_of_a_run(Path(__file__).parents[2], scratch / "ours")
+    theirs = cost_of_a_run(other, scratch / "theirs")
+    ours = cost_of_a_run(ROOT, scratch / "ours")
     for clock, new, old in zip(("wall", "CPU"), ours, theirs, strict=True):
         print(
             f"{clock} overhead of a run: {new:.2f} ms against {old:.2f} ms, {new / old:.2f} times"
@@ -136,7 +137,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         match sys.argv[1:]:
             case ["against", other]:
-                against(Path(other), Path(scratch))
+                against(checkout(other), Path(scratch))
             case names if sections.keys() >= set(names):
                 for name in names or sections:
                     sections[name](Path(scratch))
