@@ -1,15 +1,18 @@
 """`mpdist.envelope` beside a plain loop of one LP for each vertex, quantity and end, in one run.
 
-    python -m jobs.benchmarks.envelope MODEL DRIVERS QUANTITIES [--pool FILE] [--sample 24]
+    python -m jobs.benchmarks.envelope [--hours 168] [--sample 24]
 
-The model is an LP. The plain loop takes minutes, so a sample of its LPs is timed: `--sample 0`
+The model is PyPSA's expansion LP. The plain loop takes minutes, so a sample is timed: `--sample 0`
 solves all. It exits with 1 if the envelope is under three times as fast, or if an LP refutes it.
 """
 
 import argparse
+import functools
 import itertools
+import logging
 import sys
 import time
+import warnings
 
 import numpy as np
 from scipy import sparse
@@ -20,8 +23,10 @@ from mpdist.core.quantities import Quantities
 from mpdist.core.verdict import fitting_members
 from mpdist.drivers.envelope.levels import Levels, levels_of
 from mpdist.solvers.highs_import import highspy
+from tests.support import planner_models
 
 TARGET, SLACK = 3.0, 0.01
+WANTED = {kind: f"Generator-p_nom[*{kind}]" for kind in ("wind", "solar", "GT")}
 
 
 def plain_loop(
@@ -50,22 +55,22 @@ def plain_loop(
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    for name in ("model", "drivers", "quantities", "--pool"):
-        parser.add_argument(name)
+    parser.add_argument("--hours", type=int, default=168)
     parser.add_argument("--sample", type=int, default=24, help="how many of the plain LPs to time")
     arguments = parser.parse_args()
-    problem = mpdist.read_problem(arguments.model, drivers=arguments.drivers)
-    if not isinstance(problem, mpdist.DrivenProblem) or problem.model.integer.any():
-        parser.error("the plain loop is for an LP with drivers")
-    pool = mpdist.Pool.load(arguments.pool) if arguments.pool else mpdist.solve(problem).pool
-    wanted, solves = mpdist.read_quantities(arguments.quantities), [0]
+    logging.disable(logging.WARNING)
+    warnings.simplefilter("ignore")  # PyPSA's
+    drivers = {name: planner_models.DRIVERS["expand"][name] for name in ("gas", "solar")}
+    build = functools.partial(planner_models.expand, arguments.hours)
+    problem = mpdist.from_model(build, drivers=drivers)
+    pool, solves = mpdist.solve(problem).pool, [0]
     envelope, started = mpdist.envelope, time.process_time()
-    table = envelope(problem, pool, wanted, SLACK, on_step=lambda step: solves.append(step.solves))
+    table = envelope(problem, pool, WANTED, SLACK, on_step=lambda step: solves.append(step.solves))
     own_s = time.process_time() - started
     print(table[["least", "most", "pool_least", "pool_most", "proof", "tight"]].to_string())
 
     levels = levels_of(problem, fitting_members(problem, pool), SLACK, 0.0)
-    weights = Quantities.matching(wanted, problem.model.names).weights.toarray()
+    weights = Quantities.matching(WANTED, problem.model.names).weights.toarray()
     ends, rng = list(itertools.product(range(len(weights)), (-1, 1))), np.random.default_rng(0)
     each = (
         min(max(arguments.sample // len(ends), 1), len(levels)) if arguments.sample else len(levels)

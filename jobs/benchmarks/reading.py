@@ -1,6 +1,6 @@
-"""Times the reading of large models: `python -m jobs.benchmarks.reading [--beside CHECKOUT]`.
+"""Times the reading of large models: `python -m jobs.benchmarks.reading [--release COMMIT]`.
 
-Each file has about `--nonzeros` entries. `--beside` also times another checkout of mpdist.
+Each file has about `--nonzeros` entries. `--release` also times a commit of this repository.
 """
 
 import argparse
@@ -12,6 +12,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+
+from jobs.benchmarks.release import ROOT, checkout
 
 _TIMED = """
 import resource, sys, time, mpdist
@@ -52,17 +54,17 @@ def timed(path: Path, checkout: Path) -> tuple[float, int, str]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--nonzeros", type=int, default=1_000_000)
-    parser.add_argument("--beside", type=Path, metavar="CHECKOUT")
+    parser.add_argument("--release", metavar="COMMIT")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "model")
         for per_row in (4, 100):
             for kind, text in files(arguments.nonzeros, per_row):
                 path.write_text(text)
-                seconds, peak, fingerprint = timed(path, Path(__file__).parents[2])
+                seconds, peak, fingerprint = timed(path, ROOT)
                 line = f"{kind:3} {per_row:3} a row: {seconds:.2f} CPU s, {peak} MB"
-                if arguments.beside:
-                    other, peak, theirs = timed(path, arguments.beside)
+                if arguments.release:
+                    other, peak, theirs = timed(path, checkout(arguments.release))
                     alike = "the same problem" if theirs == fingerprint else "ANOTHER PROBLEM"
                     line += f"; {seconds / other:.2f} times {other:.2f} s, {peak} MB; {alike}"
                 print(line, flush=True)
