@@ -88,8 +88,7 @@ class DriverLedger:
 
     @property
     def error(self) -> float:
-        value, bound = self._ends()
-        return float((bound - value).max())
+        return float(_gaps(*self._ends()).max())
 
     @property
     def reference(self) -> float:
@@ -118,7 +117,7 @@ class DriverLedger:
         return self.error <= self.goal.tolerance + self.slack
 
     def _loss(self, value: Floats, bound: Floats) -> Floats:
-        return _shares(value, bound, self._offset) if self.goal.relative else bound - value
+        return _shares(value, bound, self._offset) if self.goal.relative else _gaps(value, bound)
 
     def _fine(self, value: float) -> float:
         """How closely a full pool's loss is proved, in the goal's measure."""
@@ -285,9 +284,14 @@ class DriverLedger:
         return SignChangeError.suggesting(suggested, where, "at the base prices")
 
 
+def _gaps(value: Floats, bound: Floats) -> Floats:
+    """Rounded up, since a poor member's last digits may be worth more than the optimum's slack."""
+    return (bound - value) * (1 + 2.0**-46)
+
+
 def _shares(value: Floats, bound: Floats, offset: float) -> Floats:
     """The most that is lost, as a share of an optimum that lies between the two."""
     with np.errstate(invalid="ignore", divide="ignore"):
-        shares = (bound - value) / np.abs(bound + offset)
+        shares = _gaps(value, bound) / np.abs(bound + offset)
     one_sign = ((value > -offset) & (bound < np.inf)) | (bound < -offset)
     return np.where(one_sign, shares, np.finfo(float).max)

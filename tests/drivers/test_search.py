@@ -81,6 +81,13 @@ def test_a_tolerance_of_zero_is_reached_where_plans_differ_in_size(seed, as_larg
     assert not tally["stalled"]
 
 
+def test_an_error_that_dwarfs_the_optimum_is_true_to_its_last_digit():
+    case = stress_drivers.make_case(40150, "huge")
+    result = mpdist.solve(case.problem, tolerance=0.1, rmax=2)
+    assert result.curve[0][1] > 1e6 * result.abs_error
+    assert not list(stress_drivers.faults(case, result))
+
+
 @pytest.fixture(scope="module")
 def solved():
     case = make_case(BIG)
