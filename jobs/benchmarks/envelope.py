@@ -26,6 +26,7 @@ from mpdist.solvers.highs_import import highspy
 from tests.support import planner_models
 
 TARGET, SLACK = 3.0, 0.01
+DRIVERS = {"gas": (35, 15, 90), "solar": (600, 300, 900)}
 WANTED = {kind: f"Generator-p_nom[*{kind}]" for kind in ("wind", "solar", "GT")}
 
 
@@ -60,9 +61,8 @@ def main() -> int:
     arguments = parser.parse_args()
     logging.disable(logging.WARNING)
     warnings.simplefilter("ignore")  # PyPSA's
-    drivers = {name: planner_models.DRIVERS["expand"][name] for name in ("gas", "solar")}
     build = functools.partial(planner_models.expand, arguments.hours)
-    problem = mpdist.from_model(build, drivers=drivers)
+    problem = mpdist.from_model(build, drivers=DRIVERS)
     pool, solves = mpdist.solve(problem).pool, [0]
     envelope, started = mpdist.envelope, time.process_time()
     table = envelope(problem, pool, WANTED, SLACK, on_step=lambda step: solves.append(step.solves))

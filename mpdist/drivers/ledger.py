@@ -46,7 +46,7 @@ class DriverLedger:
         self.known, self.goal, self.budget = known, goal, budget
         self.members = list(members[:1])
         self.regions = Regions(known.plane(members[0]))
-        self._sizes = [known.problem.size_range(members[0])]
+        self._sizes = [known.problem.size_range(members[0])[0]]
         self._set_slack()
         self._offset = known.problem.offset
         self.witness = 0.0
@@ -64,8 +64,10 @@ class DriverLedger:
         return len(self.members)
 
     def _set_slack(self) -> None:
-        goal = self.goal
-        self.slack = rounding_for(np.array(self._sizes), 0.0 if goal.relative else goal.tolerance)
+        """A member's value at prices where it does not win has no part in it."""
+        goal, winning = self.goal, np.abs(self.regions.height[self.regions.alive]).max()
+        sizes = np.array([*self._sizes, max(winning, self._sizes[0])])
+        self.slack = rounding_for(sizes, 0.0 if goal.relative else goal.tolerance)
 
     def _forget(self) -> None:
         """Drops every bound that was interpolated, since it may rest on one that was refuted."""
@@ -258,9 +260,9 @@ class DriverLedger:
 
     def _cut(self, solution: Solution) -> None:
         self.members.append(solution)
-        self._sizes.append(self.known.problem.size_range(solution))
-        self._set_slack()
+        self._sizes.append(self.known.problem.size_range(solution)[0])
         cut = self.regions.add(self.known.plane(solution))
+        self._set_slack()
         lost, kept = self._bound[cut.lost], self._bound[cut.kept]
         with np.errstate(invalid="ignore"):
             between = np.where(cut.share > 0, lost + cut.share * (kept - lost), lost)

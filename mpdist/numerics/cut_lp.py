@@ -171,7 +171,7 @@ class CutLp:
             return False
         with np.errstate(all="ignore"):  # a cut that overflows gets an infinite side
             single = single_row_weights(lp.model_rows, point, fractional, 4 * CUTS_PER_ROUND)
-            single.resize((single.shape[0], len(lp.rows)))
+            single = single @ sparse.eye_array(len(lp.model_rows), len(lp.rows), format="csr")
             weights = sparse.vstack([lp.solver.inverse_rows(positions), single], format="csr")
             batch = gomory_cuts(lp.rows, lp.given, lp.box, integer, point, weights)
             lengths = (abs(batch.terms) >= SMALLEST_TERM).sum(axis=1)
