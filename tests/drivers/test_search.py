@@ -74,7 +74,7 @@ def test_a_slice_of_the_stress_job(first, request):
     assert tally["members"] > tally["solves"]
 
 
-@pytest.mark.parametrize("seed", [10776, 10814, 50095, 51060])
+@pytest.mark.parametrize("seed", [10776, 10790, 10814, 50095, 51060])
 def test_a_tolerance_of_zero_is_reached_where_plans_differ_in_size(seed, as_large):
     tally = Counter()
     assert not list(stress_drivers.check(seed, tally))
