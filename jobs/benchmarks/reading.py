@@ -1,6 +1,7 @@
 """Times the reading of large models: `python -m jobs.benchmarks.reading [--release COMMIT]`.
 
-Each file has about `--nonzeros` entries. `--release` also times a commit of this repository.
+Each file has about `--nonzeros` entries. `--release` also times a commit of this repository, and
+`--beside` another checkout.
 """
 
 import argparse
@@ -54,7 +55,8 @@ def timed(path: Path, checkout: Path) -> tuple[float, int, str]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--nonzeros", type=int, default=1_000_000)
-    parser.add_argument("--release", metavar="COMMIT")
+    parser.add_argument("--beside", type=Path, metavar="CHECKOUT")
+    parser.add_argument("--release", type=checkout, metavar="COMMIT", dest="beside")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "model")
@@ -63,8 +65,8 @@ def main() -> None:
                 path.write_text(text)
                 seconds, peak, fingerprint = timed(path, ROOT)
                 line = f"{kind:3} {per_row:3} a row: {seconds:.2f} CPU s, {peak} MB"
-                if arguments.release:
-                    other, peak, theirs = timed(path, checkout(arguments.release))
+                if arguments.beside:
+                    other, peak, theirs = timed(path, arguments.beside)
                     alike = "the same problem" if theirs == fingerprint else "ANOTHER PROBLEM"
                     line += f"; {seconds / other:.2f} times {other:.2f} s, {peak} MB; {alike}"
                 print(line, flush=True)
